@@ -1,0 +1,153 @@
+"""The headless wiring: no window, a virtual clock, the simulated participant in process, and the same XDF."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from experiments.checks import PROBE_S, Check, Probe, check_stream
+from experiments.lsl.devices import has_own_clock, lsl_devices
+from experiments.lsl.outlet import task_streams
+from experiments.simulation.world import World
+from experiments.stage import scene_objects
+from experiments.wiring import GazeSample, Health, Wiring
+from protocols.errors import OculabError
+from protocols.gaze_format import GazeFormat
+from protocols.markers import decode
+from protocols.procedure import BaseProtocol
+from protocols.rig import Rig
+from protocols.session import SessionHeader
+from protocols.streams import StreamInfo, pick
+from protocols.xdf.write import XdfWriter
+from stimuli.views import View
+
+_START_S = 1000.0
+_CHUNK_S = 0.5
+_OFFSET_EVERY_S = 5.0
+_MAX_PAUSE_S = 600.0
+
+
+class Headless:
+    """Display, publisher and recorder in one."""
+
+    simulated = True
+
+    def __init__(self, protocol: BaseProtocol, rig: Rig, resources: ExitStack, simulate: str) -> None:
+        self._rig, self._resources = rig, resources
+        self.period_s, self.now = 1 / rig.screen.refresh_hz, _START_S + PROBE_S
+        self._world = World(protocol.task, rig, simulate, lambda: _START_S, "simulated")
+        self._world.participant.advance(self.now)
+        self.streams: list[StreamInfo] = [device.info for device in self._world.streamed.values()]
+        self.checks: list[Check] = []
+        for role, device in self._world.streamed.items():
+            try:
+                pick(role, lsl_devices(rig)[role].stream, [device.info, *device.siblings])
+                self.checks += check_stream(role, Probe(device.info, *device.read(self.now), -device.clock_s), rig, protocol.task)
+            except OculabError as error:
+                self.checks.append(Check(f"{role} stream", "stop", "ambiguous", str(error)))
+        self.on_eeg: Callable[[np.ndarray, np.ndarray], None] | None = None
+        self.on_marker: Callable[[str, float], None] | None = None
+        self._rows: list[np.ndarray] = []
+        self._flips: list[float] = []
+        self._gaze_chunks: list[tuple[np.ndarray, np.ndarray]] = []
+        self._gaze: list[GazeSample] = [(-math.inf, math.nan, math.nan)]
+        self._gaze_until = self._flushed = self.now
+        self._offsets_due = 0.0
+        self._arrived = dict.fromkeys(self._world.streamed, self.now)
+
+    def start(self, header: SessionHeader, recording: Path) -> Wiring:
+        self._writer = writer = XdfWriter(recording)
+        self._resources.callback(self._close)
+        devices, described = self._world.streamed, lsl_devices(self._rig)
+        self._numbers = {role: writer.add_stream(device.info) for role, device in devices.items()}
+        self._offsets = {role: -d.clock_s * has_own_clock(described[role], d.info) for role, d in devices.items()}
+        for role, info in zip(("markers", "scene"), task_streams(scene_objects(header), "oculab"), strict=True):
+            self._numbers[role], self._offsets[role] = writer.add_stream(info), 0.0
+        self._world.start_vendor_file(recording)
+        tracked = "gaze" in devices
+        if tracked:
+            self._gaze_format = GazeFormat(devices["gaze"].info, self._rig.gaze, self._rig.screen)
+        return Wiring(self, self._world.take_keys, self._latest_gaze if tracked else None, self, self)
+
+    def prepare(self, view: View) -> None:
+        pass
+
+    def show(self, view: View, light: bool) -> float:
+        self.now += self.period_s
+        self._world.participant.advance(self.now)
+        return self.now
+
+    def pointer(self) -> tuple[float, float, bool]:
+        return 0.0, 0.0, False
+
+    def rush(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def marker(self, text: str, time: float) -> None:
+        self._writer.samples(self._numbers["markers"], np.array([time]), [[text]])
+        if marker := decode(text, time):
+            self._world.participant.see_marker(marker)
+        if self.on_marker:
+            self.on_marker(text, time)
+
+    def scene(self, row: np.ndarray, time: float) -> None:
+        self._world.see_scene(row, time)
+        self._rows.append(row)
+        self._flips.append(time)
+        if time - self._flushed >= _CHUNK_S:
+            self.flush()
+
+    def health(self) -> dict[str, Health]:
+        ages = {role: max(0.0, self._flushed - arrived) for role, arrived in self._arrived.items()}
+        if max(ages.values(), default=0) > _MAX_PAUSE_S:
+            raise OculabError("A simulated stream has stalled for good. Give its fault a duration_s in the rig.")
+        return {role: Health(age, self._world.streamed[role].info.sfreq) for role, age in ages.items()}
+
+    def wait_for_marker(self, seq: int) -> bool:
+        self.flush()
+        return True
+
+    def add_stream(self, info: StreamInfo) -> Callable[[np.ndarray, np.ndarray], None]:
+        """Record a decoder's output too."""
+        number = self._writer.add_stream(info)
+        self._writer.clock_offset(number, self.now, 0.0)
+        return lambda stamps, values: self._writer.samples(number, stamps, values)
+
+    def flush(self) -> None:
+        self._flushed, writer = self.now, self._writer
+        chunks = {"eeg": self._world.read_amplifier(self.now)}
+        if self._gaze_chunks:
+            stamps, values = zip(*self._gaze_chunks, strict=True)
+            chunks["gaze"], self._gaze_chunks = (np.concatenate(stamps), np.concatenate(values)), []
+        for role in sorted(chunks.keys() & self._arrived.keys()):
+            writer.samples(self._numbers[role], *chunks[role])
+            if len(chunks[role][0]):
+                self._arrived[role] = self.now
+        if self.on_eeg and "eeg" in self._offsets:
+            self.on_eeg(chunks["eeg"][0] + self._offsets["eeg"], chunks["eeg"][1])
+        writer.samples(self._numbers["scene"], np.array(self._flips), np.array(self._rows))
+        self._rows, self._flips = [], []
+        if self.now >= self._offsets_due:
+            self._offsets_due = self.now + _OFFSET_EVERY_S
+            for role, number in self._numbers.items():
+                writer.clock_offset(number, self.now - self._offsets[role], self._offsets[role])
+            writer.boundary()
+
+    def _latest_gaze(self) -> GazeSample:
+        if self.now >= self._gaze_until:
+            # What the tracker will send within its latency has happened already, so it is made in one piece.
+            self._gaze_until = self.now + max(0.0, self._world.tracker.latency_s - 0.01)
+            stamps, values = self._world.tracker.read(self._gaze_until)
+            self._gaze_chunks.append((stamps, values))
+            x, y = self._gaze_format.to_pixels(values).T.tolist()
+            self._gaze = [self._gaze[-1], *zip((stamps + self._offsets["gaze"]).tolist(), x, y, strict=True)]
+        return self._gaze[max(0, bisect_right(self._gaze, (self.now, math.inf)) - 1)]
+
+    def _close(self) -> None:
+        try:
+            self.flush()
+        finally:
+            self._writer.close()

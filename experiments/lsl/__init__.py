@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: its scope, finding streams, reading them and sending them."""

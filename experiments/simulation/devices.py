@@ -1,0 +1,150 @@
+"""The simulated amplifier and tracker: sampling the participant, and failing on request."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from experiments.simulation.body import Body
+from experiments.simulation.eyes import Eyes
+from experiments.simulation.layouts import UNIX_TIME_S, Layout, amplifier_layout, tracker_layout
+from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, find_channel
+from protocols.rig import Rig
+from protocols.simulation import Fault
+from protocols.streams import DTYPES
+
+_BURST_S = 0.04
+_LIGHT_UV, _VOICE_UV = 2000.0, 300.0
+
+
+class Device:
+    """Samples on a steady clock, and passes them through a layout and the faults of its stream."""
+
+    def __init__(self, role: str, layout: Layout, sfreq: float, rig: Rig, start: float, source_id: str) -> None:
+        self._layout, self._sfreq, self.start, self._count = layout, sfreq, start, 0
+        self._faults = [fault for fault in rig.simulation.faults if fault.stream == role or not _either(fault)]
+        kinds = {fault.kind for fault in self._faults}
+        nominal = layout.info.sfreq * (0 if "no-rate" in kinds else 2 if "wrong-rate" in kinds else 1)
+        notes = layout.info.notes | {"simulated": "true"}
+        self.info = replace(layout.info, sfreq=nominal, source_id=f"{source_id}-{role}", notes=notes)
+        self.siblings = [replace(info, source_id=self.info.source_id) for info in layout.siblings]
+        if "twin" in kinds:
+            self.siblings.append(replace(self.info, source_id=f"{source_id}-next-door"))
+        self.clock_s = UNIX_TIME_S if "unix-clock" in kinds else layout.clock_s
+        self._bursts = layout.bursts or "bursts" in kinds
+
+    def stalled(self, now: float) -> bool:
+        return any(during.any() for _, during in self._during("stall", np.array([now])))
+
+    def _during(self, kind: str, times: np.ndarray) -> list[tuple[Fault, np.ndarray]]:
+        return [
+            (fault, (times >= self.start + fault.at_s) & (times < self.start + fault.at_s + fault.duration_s))
+            for fault in self._faults
+            if fault.kind == kind
+        ]
+
+    def read(self, until: float) -> tuple[np.ndarray, np.ndarray]:
+        """The stamps and values of all samples that the device has sent by this time."""
+        if self._bursts:
+            until = self.start + (until - self.start) // _BURST_S * _BURST_S
+        index = np.arange(self._count, int((until - self.start) * self._sfreq))
+        if not len(index):
+            return np.zeros(0), np.zeros((0, len(self.info.channels)), DTYPES[self.info.format])
+        self._count += len(index)
+        times = self.start + (index + 1) / self._sfreq
+        values, kept = self._sample(index, times)
+        stamps = times + self.clock_s
+        if self._bursts:
+            stamps += (self.start - times + 1e-9) % _BURST_S
+        for fault, during in self._during("stamp-jump", times):
+            stamps[during] += fault.size
+        for kind in ("stall", "silent", "lost-samples"):
+            for _, during in self._during(kind, times):
+                kept &= ~during
+        return stamps[kept], self._layout.encode(values[kept]).astype(DTYPES[self.info.format])
+
+    def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        raise NotImplementedError
+
+
+def _either(fault: Fault) -> bool:
+    return fault.kind in ("stall", "silent", "lost-samples", "stamp-jump", "unix-clock", "wrong-rate", "no-rate", "bursts", "twin")
+
+
+class Amplifier(Device):
+    def __init__(
+        self, body: Body, names: list[str], microphone: bool, rig: Rig, start: float, source_id: str, rng: np.random.Generator
+    ) -> None:
+        settings = rig.simulation
+        self._body, self._rng, self._mains_hz = body, rng, rig.eeg.mains_hz
+        self._n_electrodes, self._delay_s = len(names), settings.display_delay_s
+        self.ch_names = [*names, PHOTODIODE] + [MICROPHONE] * microphone + [COUNTER] * settings.counter
+        self._edges: deque[tuple[float, float]] = deque()
+        self._level = self._last_seen = 0.0
+        layout = amplifier_layout(settings.amplifier, self.ch_names, len(set(names) - {HEO, VEO}), settings.sfreq)
+        super().__init__("eeg", layout, settings.sfreq * (1 + 1e-6 * settings.drift_ppm), rig, start, source_id)
+        for fault in self._faults:
+            if fault.kind in ("flat-channel", "noisy-channel"):
+                find_channel(fault.channel, self.ch_names)
+
+    def see_light(self, level: float, flip: float) -> None:
+        if level != self._last_seen:
+            self._last_seen = level
+            self._edges.append((flip + self._delay_s + self._rng.uniform(-3e-4, 3e-4), level))
+
+    def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        volts, speech = self._body.render(times)
+        uv = np.empty((len(times), len(self.ch_names)))
+        count, rng = self._n_electrodes, self._rng
+        uv[:, :count] = 1e6 * volts.T
+        light = np.full(len(times), self._level)
+        while self._edges and self._edges[0][0] <= times[-1]:
+            edge, self._level = self._edges.popleft()
+            light[times >= edge] = self._level
+        for _, during in self._during("no-photodiode", times):
+            light[during] = 0
+        uv[:, count] = _LIGHT_UV * light + rng.normal(0, 8, len(times))
+        if MICROPHONE in self.ch_names:
+            uv[:, count + 1] = (4 + _VOICE_UV * speech) * rng.normal(size=len(times))
+        if COUNTER in self.ch_names:
+            uv[:, -1] = index % 2**24  # the whole numbers of float32
+        for fault, during in self._during("flat-channel", times):
+            uv[during, find_channel(fault.channel, self.ch_names)] = 0
+        for fault, during in self._during("noisy-channel", times):
+            uv[during, find_channel(fault.channel, self.ch_names)] += rng.normal(0, 250, during.sum())
+        for _, during in self._during("mains", times):
+            uv[during, :count] += 150 * np.sin(2 * np.pi * self._mains_hz * times[during, None])
+        for _, during in self._during("wrong-unit", times):
+            uv[during] *= 1e-6
+        return uv, np.ones(len(times), bool)
+
+
+class Tracker(Device):
+    """Late, a little miscalibrated, noisy, blind in blinks, and now and then short of a sample."""
+
+    def __init__(self, eyes: Eyes, rig: Rig, start: float, source_id: str, rng: np.random.Generator) -> None:
+        settings, screen = rig.simulation, rig.screen
+        self._eyes, self._rng, self.latency_s = eyes, rng, settings.tracker_latency_s
+        angle = rng.uniform(0, 2 * np.pi)
+        self._offset_deg = rng.uniform(0.3, 0.6) * np.array([np.cos(angle), np.sin(angle)])
+        self._gain = rng.normal(1, 0.012, 2)
+        self._to_screen = 10 * screen.distance_cm / screen.mm_per_px / np.array([screen.width_px, -screen.height_px])
+        layout = tracker_layout(settings.tracker, settings.tracker_hz, screen)
+        super().__init__("gaze", layout, settings.tracker_hz, rig, start, source_id)
+
+    def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, y, lids = self._eyes.sample(times - self.latency_s)
+        degrees = np.stack([x, y], 1) * self._gain + self._offset_deg + self._rng.normal(0, 0.177, (len(times), 2))
+        for fault, during in self._during("gaze-offset", times):
+            degrees[during, 0] += fault.size
+        xy = 0.5 + np.tan(np.radians(degrees)) * self._to_screen
+        xy[lids > 0.25] = np.nan
+        if self._faults:
+            for axis, kind in enumerate(("flipped-x", "flipped-y")):
+                for _, during in self._during(kind, times):
+                    xy[during, axis] = 1 - xy[during, axis]
+            for _, during in self._during("swapped-axes", times):
+                xy[during] = xy[during, ::-1]
+            for _, during in self._during("gaze-lost", times):
+                xy[during] = np.nan
+        return xy, self._rng.random(len(times)) > 0.01

@@ -1,0 +1,78 @@
+"""A head as a volume conductor: where the electrodes are, and what each source adds to each channel.
+
+Metres, in MNE's head frame: x to the right ear, y to the nose, z up. Dipoles lie in a uniform medium.
+"""
+
+import numpy as np
+
+from protocols.channels import BALLS_SITES, HEO, VEO
+from protocols.errors import require_choice
+from protocols.simulation import Simulation
+
+CENTRE = np.array([0.0, 0.012, 0.04])
+EYES = np.array([[-0.032, 0.076, -0.008], [0.032, 0.076, -0.008]])
+_NASION_Y = 0.105
+_EARS = [(-0.082, 0.0, -0.025), (0.082, 0.0, -0.025)]
+_FOREHEAD = {
+    "FH1": (-0.048, 0.088, 0.030),
+    "FH2": (-0.018, 0.103, 0.030),
+    "FH3": (0.018, 0.103, 0.030),
+    "FH4": (0.048, 0.088, 0.030),
+}
+_FOREHEAD_REFERENCE = [(-0.069, 0.058, 0.032)]
+_AROUND_EYES = [(0.064, 0.074, -0.008), (-0.064, 0.074, -0.008), (0.032, 0.099, 0.018), (0.032, 0.097, -0.036)]
+_POZ = (0.0, -0.068, 0.088)
+
+
+class Head:
+    def __init__(self, task: str, settings: Simulation, person: np.random.Generator, day: np.random.Generator) -> None:
+        sites = _sites(task, settings.montage)
+        reference = _FOREHEAD_REFERENCE if sites is _FOREHEAD else _EARS
+        self.ch_names = [*sites, HEO, VEO] if settings.reference_eog else list(sites)
+        places = np.array([*sites.values(), *reference, *_AROUND_EYES, _POZ])
+        # A person's head has its own size, and the cap or band sits a little differently each day.
+        places = CENTRE + (places - CENTRE) * person.normal(1, 0.03, 3)
+        count = len(sites)
+        places[:count] += person.normal(0, 0.0015, 3) + day.normal(0, 0.0006, 3) + person.normal(0, 0.001, (count, 3))
+        self._places = places
+        self._wiring = np.zeros((count + 3, len(places)))  # the channels, then HEO, VEO and POz
+        self._wiring[np.arange(count), np.arange(count)] = person.normal(1, 0.04, count)
+        self._wiring[[*range(count), -1], count : count + len(reference)] = -1 / len(reference)
+        self._wiring[count, -5:-3] = self._wiring[count + 1, -3:-1] = (1, -1)
+        self._wiring[-1, -1] = 1
+
+    def dipole(self, place: np.ndarray | tuple[float, ...], direction: np.ndarray | tuple[float, ...]) -> np.ndarray:
+        """The potential at each electrode. The 2 cm stand for the blur of skull and skin."""
+        offset = self._places - place
+        return offset @ direction / ((offset**2).sum(axis=1) + 0.02**2) ** 1.5
+
+    def patch(self, place: np.ndarray | tuple[float, ...], width: float) -> np.ndarray:
+        """A source just under the skin, which is 1 at its centre."""
+        return 1 / (1 + ((self._places - place) ** 2).sum(axis=1) / width**2)
+
+    @property
+    def n_electrodes(self) -> int:
+        return len(self._places)
+
+    def channels(self, potentials: np.ndarray) -> np.ndarray:
+        return (self._wiring @ potentials)[: len(self.ch_names)]
+
+    def at(self, name: str, potentials: np.ndarray) -> float:
+        """What HEO, VEO or POz would show, whether or not it is recorded."""
+        return float(self._wiring[[HEO, VEO, "POz"].index(name) - 3] @ potentials)
+
+
+def _sites(task: str, montage: str | None) -> dict[str, tuple[float, float, float]]:
+    if task == "imitation" and not montage:
+        return _FOREHEAD
+    import mne
+
+    name = montage or ("GSN-HydroCel-129" if task == "grid" else "colin27_1005")
+    name = name.replace("standard_", "colin27_")  # MNE's former name
+    require_choice("standard montage", name, mne.channels.get_builtin_montages())
+    layout = mne.channels.transform_to_head(mne.channels.make_standard_montage(name)).get_positions()
+    places, scale = layout["ch_pos"], _NASION_Y / layout["nasion"][1]
+    if montage or task == "grid":
+        old_names = {"T3", "T4", "T5", "T6"} if "T7" in places else set()
+        return {site: tuple(scale * place) for site, place in places.items() if site not in old_names}
+    return {site: tuple(scale * places[site]) for site in BALLS_SITES}

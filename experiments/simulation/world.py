@@ -1,0 +1,65 @@
+"""A simulated participant wearing simulated devices. Both wirings drive this one object."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from experiments.simulation.body import Body
+from experiments.simulation.devices import Amplifier, Device, Tracker
+from experiments.simulation.eyes import Eyes
+from experiments.simulation.head import Head
+from experiments.simulation.participant import Participant
+from experiments.simulation.plays_balls import BallsPlayer
+from experiments.simulation.plays_grid import Fixator
+from experiments.simulation.plays_imitation import Imitator
+from experiments.simulation.vendor import VendorFile
+from protocols import scene
+from protocols.rig import Rig
+
+_PLAYERS: dict[str, type[Participant]] = {"balls": BallsPlayer, "imitation": Imitator, "grid": Fixator}
+
+
+class World:
+    def __init__(self, task: str, rig: Rig, day_seed: str, clock: Callable[[], float], source_id: str) -> None:
+        """The person comes from the rig's `simulation.person`; all that differs from day to day from `day_seed`."""
+        person_seed = rig.simulation.person or 0
+        person = np.random.default_rng([person_seed, 1]).spawn(3)
+        day = np.random.default_rng([person_seed, 2, zlib.crc32(day_seed.encode())]).spawn(5)
+        head = Head(task, rig.simulation, person[0], day[0])
+        now = clock()  # after the montage has loaded, which is slow
+        self._eyes = Eyes(now)
+        body = Body(head, self._eyes, rig.simulation.sfreq, rig.eeg.mains_hz, person[1], day[1])
+        self.participant = _PLAYERS[task](rig, self._eyes, body, now, person[2], day[2])
+        self.amplifier = Amplifier(body, head.ch_names, task == "balls", rig, now, source_id, day[3])
+        self.tracker = Tracker(self._eyes, rig, now, source_id, day[4])
+        self.streamed: dict[str, Device] = {}
+        if rig.eeg.source == "lsl":
+            self.streamed["eeg"] = self.amplifier
+        if rig.gaze.source == "lsl":
+            self.streamed["gaze"] = self.tracker
+        self._vendor: VendorFile | None = None
+        self._external, self._tidied = rig.eeg.source == "external", now
+
+    def see_scene(self, row: np.ndarray, time: float) -> None:
+        self.participant.see_scene(row, time)
+        self.amplifier.see_light(float(row[scene.LIGHT]), time)
+
+    def start_vendor_file(self, recording: Path) -> None:
+        if self._external:
+            self.read_amplifier(self.participant.now)
+            self._vendor = VendorFile(recording.with_name(f"simulated-vendor-{recording.stem[-2:]}.vhdr"), self.amplifier)
+
+    def read_amplifier(self, until: float) -> tuple[np.ndarray, np.ndarray]:
+        stamps, values = self.amplifier.read(until)
+        if self._vendor:
+            self._vendor.append(values)
+        if until > self._tidied + 5:
+            self._eyes.forget(until)
+            self._tidied = until
+        return stamps, values
+
+    def take_keys(self) -> list[str]:
+        keys, self.participant.keys = self.participant.keys, []
+        return keys

@@ -1,0 +1,1 @@
+"""One module a task. Each reads like its paper's procedure, and never asks whether it is simulated."""

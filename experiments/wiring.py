@@ -1,0 +1,63 @@
+"""The small interfaces that a task runs against. `lab` and `headless` each provide all of them."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from protocols.decoders import Verdict
+from stimuli.views import View
+
+GazeSample = tuple[float, float, float]
+"""Time, x and y. The position is NaN while gaze is lost."""
+
+
+class Display(Protocol):
+    period_s: float
+
+    def prepare(self, view: View) -> None: ...
+    def show(self, view: View, light: bool) -> float: ...
+    def pointer(self) -> tuple[float, float, bool]: ...
+    def rush(self) -> AbstractContextManager[None]: ...
+
+
+class Publisher(Protocol):
+    def marker(self, text: str, time: float) -> None: ...
+    def scene(self, row: np.ndarray, time: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Health:
+    age_s: float
+    """Since the last sample reached the disk."""
+    sfreq: float
+
+
+class Recorder(Protocol):
+    def health(self) -> dict[str, Health]:
+        """For each required stream. Raises OculabError once nothing more can be recorded."""
+
+    def wait_for_marker(self, seq: int) -> bool:
+        """Whether this marker has reached the file, after a short wait."""
+
+
+class Judge(Protocol):
+    """The closed loop's classifier. No call waits."""
+
+    def train(self) -> None: ...
+    def outcome(self) -> tuple[bool, str] | None:
+        """None while training; then whether there is a classifier, and a sentence about it."""
+
+    def verdict(self, seq: int) -> Verdict | None: ...
+
+
+@dataclass
+class Wiring:
+    display: Display
+    keys: Callable[[], list[str]]
+    gaze: Callable[[], GazeSample] | None
+    publisher: Publisher
+    recorder: Recorder
+    judge: Judge | None = None

@@ -1,0 +1,1 @@
+"""What a study is: protocols, rigs, devices, markers and file formats. Internal; import `oculab`."""

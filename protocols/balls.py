@@ -1,0 +1,192 @@
+"""The moving-balls protocol (Zhao et al. 2019)."""
+
+import re
+import zlib
+from itertools import permutations
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from protocols.procedure import BaseProtocol, Run, Texts
+from protocols.screen import Screen
+from protocols.settings import Colour, Duration, Seconds, Settings, Text
+
+Condition = Literal["SMB", "SSB", "FA", "CT"]
+CONDITIONS: tuple[Condition, ...] = ("SMB", "SSB", "FA", "CT")
+INTENTIONAL = ("SMB", "SSB")
+RATINGS = "ratings"
+
+# SMB and SSB are two places apart, so they do not meet from one block to the next either.
+ORDERS = [order for order in permutations(CONDITIONS) if abs(order.index("SMB") - order.index("SSB")) == 2]
+# Rotations first: every four participants then put each condition in each position once.
+ORDERS = [order[turn:] + order[:turn] for order in ORDERS if order[0] == "SMB" for turn in range(4)]
+
+
+class Balls(Settings):
+    count: int = Field(15, ge=2, le=60)
+    """How many balls."""
+    diameter_px: float = Field(80.0, ge=20, le=400)
+    """Ball size."""
+    diameter_deg: float | None = Field(None, gt=0, le=10, examples=[2.8])
+    """Ball size in degrees; replaces diameter_px."""
+    speed_px_s: float = Field(230.0, gt=0, le=3000)
+    """Ball speed."""
+    speed_deg_s: float | None = Field(None, gt=0, le=60, examples=[6.8])
+    """Ball speed in degrees; replaces speed_px_s."""
+    min_dots: int = Field(5, ge=1, le=12)
+    """The fewest dots on a ball."""
+    max_dots: int = Field(8, ge=1, le=12)
+    """The most dots on a ball."""
+    colour: Colour = "#404040"
+    """An ordinary ball."""
+    highlight: Colour = "#1e9e3e"
+    """The selected ball in SMB and SSB."""
+
+    @model_validator(mode="after")
+    def _dots_in_order(self) -> Self:
+        if self.min_dots > self.max_dots:
+            raise ValueError("min_dots is above max_dots. Swap them.")
+        return self
+
+    def diameter_on(self, screen: Screen) -> float:
+        return self.diameter_deg * screen.px_per_deg if self.diameter_deg else self.diameter_px
+
+    def speed_on(self, screen: Screen) -> float:
+        return self.speed_deg_s * screen.px_per_deg if self.speed_deg_s else self.speed_px_s
+
+
+class Selection(Settings):
+    window_s: float = Field(0.867, ge=0.05, le=10)
+    """The median distance from gaze to each ball is taken over this long."""
+    radius_px: float = Field(55.0, gt=0, le=1000)
+    """The nearest ball is selected if its median distance is at most this."""
+    radius_deg: float | None = Field(None, gt=0, le=20, examples=[1.9])
+    """The same in degrees; replaces radius_px."""
+    stale_s: float = Field(0.1, gt=0, le=1)
+    """Older gaze counts as far from every ball."""
+
+    def radius_on(self, screen: Screen) -> float:
+        return self.radius_deg * screen.px_per_deg if self.radius_deg else self.radius_px
+
+
+class ClosedLoop(Settings):
+    enabled: bool = False
+    """Select a ball only when the EEG classifier agrees with the gaze."""
+    training_blocks: int = Field(3, ge=1, le=99)
+    """The classifier is trained in the rest after this block; later blocks are closed-loop."""
+    specificity: float = Field(0.8, ge=0.5, le=0.999)
+    """The share of spontaneous pursuits that the classifier should turn down."""
+    deadline_s: float = Field(0.25, gt=0, le=2)
+    """Without a verdict by then, gaze alone decides."""
+
+
+class BallsTexts(Texts):
+    SMB: Text = "Select the moving balls by looking at them, as fast as you can:\n\n{order}"
+    """Before SMB; {order} is the order of numbers."""
+    SSB: Text = "Select the still balls by looking at them, as fast as you can:\n\n{order}"
+    """Before SSB."""
+    FA: Text = "One ball will become faster than the others.\n\nSay its number once you are sure."
+    """Before FA."""
+    CT: Text = (
+        "You will hear a number of dots. Find a ball with that many dots, and say 'next'.\n\n"
+        "Add up the numbers of the balls that you find."
+    )
+    """Before CT."""
+    practice: Text = "Practice: ask any questions you like."
+    """Above the instructions of a practice block."""
+    fast_question: Text = "Which ball was faster?"
+    """After FA."""
+    sum_question: Text = "What is the sum?"
+    """After CT."""
+    type_answer: Text = "Type the number, then press ENTER"
+    """Below a question."""
+    rate_SMB: Text = "How difficult was selecting the moving balls?"
+    """Rating question for SMB."""
+    rate_SSB: Text = "How difficult was selecting the still balls?"
+    """Rating question for SSB."""
+    rate_FA: Text = "How difficult was finding the faster ball?"
+    """Rating question for FA."""
+    rate_CT: Text = "How difficult was counting dots and adding numbers?"
+    """Rating question for CT."""
+    easy: Text = "very easy"
+    """The left end of the scale."""
+    difficult: Text = "very difficult"
+    """The right end of the scale."""
+    rate_help: Text = "Click on the line or use the arrow keys, then press ENTER"
+    """Below the scale."""
+
+
+class BallsProtocol(BaseProtocol):
+    task: Literal["balls"] = "balls"
+    """Which experiment this is."""
+    blocks: int = Field(6, ge=1, le=100)
+    """Each block has one run of each condition."""
+    practice_blocks: int = Field(1, ge=0, le=99)
+    """The first blocks, which analysis leaves out."""
+    order: Annotated[list[Condition], Field(min_length=1, max_length=4)] | None = Field(
+        None, examples=[["SMB", "FA", "SSB", "CT"]]
+    )
+    """A fixed order of conditions. Without it, the number in the participant's ID picks one of eight."""
+    run_s: Duration = 120.0
+    """A run ends when its task is done, or after this long."""
+    descending: bool = True
+    """In SMB and SSB, go back down to 1 after the last ball."""
+    speed_up: float = Field(0.19, gt=0, le=3)
+    """FA: the share of speed that the target gains."""
+    speed_up_after_s: tuple[Seconds, Seconds] = (15.0, 20.0)
+    """FA: the target speeds up at a random time in this range."""
+    dot_prompts: int = Field(5, ge=1, le=20)
+    """CT: how many dot counts are asked for. Each has an equal share of the run at most."""
+    rest_s: Seconds = 120.0
+    """The rest between blocks."""
+    break_after_block: int = Field(3, ge=0, le=100)
+    """The long break follows this block; 0 for none."""
+    break_s: Seconds = 600.0
+    """The long break."""
+    ratings: bool = True
+    """End with a difficulty scale for each condition."""
+    balls: Balls = Balls()
+    """The stimuli."""
+    selection: Selection = Selection()
+    """The online gaze rule."""
+    closed_loop: ClosedLoop = ClosedLoop()
+    """Selection by gaze and EEG together."""
+    texts: BallsTexts = BallsTexts()
+    """Everything that the participant reads. Translate freely."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.practice_blocks >= self.blocks:
+            raise ValueError("every block is practice. Lower practice_blocks or raise blocks.")
+        if self.order and len(set(self.order)) < len(self.order):
+            raise ValueError("order names a condition twice. Name each once.")
+        if not self.speed_up_after_s[0] <= self.speed_up_after_s[1] < self.run_s:
+            raise ValueError("speed_up_after_s must be [earliest, latest], both below run_s.")
+        loop = self.closed_loop
+        if loop.enabled and not self.practice_blocks < loop.training_blocks < self.blocks:
+            raise ValueError("closed_loop.training_blocks must be above practice_blocks and below blocks.")
+        return self
+
+    def order_for(self, participant: str) -> tuple[Condition, ...]:
+        if self.order:
+            return tuple(self.order)
+        numbers = re.findall(r"\d+", participant)
+        number = int(numbers[-1]) if numbers else zlib.crc32(participant.encode())
+        return ORDERS[(number - 1) % len(ORDERS)]
+
+    def targets(self) -> list[int]:
+        """The ball numbers to select in SMB and SSB, in order."""
+        up = list(range(1, self.balls.count + 1))
+        return up + up[-2::-1] if self.descending else up
+
+    def runs(self, participant: str) -> list[Run]:
+        runs: list[Run] = []
+        for block in range(1, self.blocks + 1):
+            rest_s = self.break_s if block - 1 == self.break_after_block else self.rest_s
+            for place, condition in enumerate(self.order_for(participant)):
+                first, practice = place == 0, block <= self.practice_blocks
+                rest = rest_s if first and block > 1 else 0.0
+                runs.append(Run(len(runs) + 1, block, condition, practice, rest, validate_gaze=first))
+        if self.ratings:
+            runs.append(Run(len(runs) + 1, self.blocks, RATINGS))
+        return runs

@@ -1,0 +1,35 @@
+"""Finding and loading protocols: the built-in ones and a lab's own files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from protocols.balls import BallsProtocol
+from protocols.errors import OculabError, did_you_mean, require_choice
+from protocols.grid import GridProtocol
+from protocols.imitation import ImitationProtocol
+from protocols.settings import parse_settings, read_toml
+
+Protocol = BallsProtocol | ImitationProtocol | GridProtocol
+TASKS: dict[str, type[Protocol]] = {"balls": BallsProtocol, "imitation": ImitationProtocol, "grid": GridProtocol}
+BUILTIN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+def load_protocol(source: str | Path) -> Protocol:
+    """A built-in protocol by its name, or a TOML file."""
+    path = BUILTIN.get(str(source), Path(source))
+    if not path.is_file():
+        raise OculabError(f"'{source}' is neither a file nor a built-in protocol. {did_you_mean(path.name, BUILTIN)}")
+    protocol = parse_protocol({"name": path.stem} | read_toml(path), path)
+    if isinstance(protocol, ImitationProtocol):
+        folder = path.resolve().parent
+        media = {name: str(folder / file.replace("\\", "/")) for name, file in protocol.media.items()}
+        protocol = protocol.replace(media=media)
+    return protocol
+
+
+def parse_protocol(content: Mapping[str, Any], source: object) -> Protocol:
+    if "task" not in content:
+        raise OculabError(f'{source} names no task. Add task = "balls", "imitation" or "grid" at its top.')
+    require_choice("task", str(content["task"]), TASKS)
+    return parse_settings(TASKS[content["task"]], content, source)

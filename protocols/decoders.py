@@ -1,0 +1,34 @@
+"""What a live decoder looks like, to the analysis that makes one and to the process that runs it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from protocols.markers import Marker
+from protocols.streams import DECODED_PREFIX, StreamInfo
+
+INTENT_STREAM = DECODED_PREFIX + "intent"
+INTENT_CHANNELS = ("trigger_seq", "probability", "accept")
+
+Output = tuple[np.ndarray, np.ndarray]
+"""Stamps, and (samples, channels) values."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    probability: float
+    accept: bool
+
+
+class LiveDecoder(Protocol):
+    """Causal: its outputs do not depend on how the samples are cut into chunks."""
+
+    ch_names: list[str]
+    sfreq: float
+    outputs: list[StreamInfo]
+    needs_markers: bool
+
+    def see(self, marker: Marker) -> None: ...
+    def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
+        """From (`ch_names`, samples) in volts, whatever is new for each of `outputs`."""

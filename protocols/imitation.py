@@ -1,0 +1,98 @@
+"""The imitation protocol (Cai et al. 2011)."""
+
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from protocols.procedure import BaseProtocol, Run, Texts
+from protocols.settings import Colour, Duration, Seconds, Text
+
+Movement = Literal[
+    "bend_head",
+    "shake_head",
+    "clench_teeth",
+    "blink",
+    "roll_eyes",
+    "look_sideways",
+    "look_up_down",
+    "swallow",
+    "squint",
+    "raise_brows",
+    "scowl",
+    "smile",
+    "scratch_cheek",
+    "open_mouth",
+]
+MOVEMENTS: tuple[Movement, ...] = get_args(Movement)  # in the order of the paper's Figure 3
+EYE_MOVEMENTS = ("blink", "roll_eyes", "look_sideways", "look_up_down")
+
+
+class ImitationTexts(Texts):
+    instructions: Text = (
+        "A face will show a movement. Copy it at the same pace, as in a mirror, until the screen goes black."
+    )
+    """Before each session."""
+    ready: Text = "Get ready"
+    """During the countdown."""
+    bend_head: Text = "Bend your head down and up"
+    """Movement 1."""
+    shake_head: Text = "Shake your head"
+    """Movement 2."""
+    clench_teeth: Text = "Clench your teeth"
+    """Movement 3."""
+    blink: Text = "Blink"
+    """Movement 4."""
+    roll_eyes: Text = "Roll your eyes"
+    """Movement 5."""
+    look_sideways: Text = "Look left and right"
+    """Movement 6."""
+    look_up_down: Text = "Look up and down"
+    """Movement 7."""
+    swallow: Text = "Swallow"
+    """Movement 8."""
+    squint: Text = "Squint"
+    """Movement 9."""
+    raise_brows: Text = "Raise your eyebrows"
+    """Movement 10."""
+    scowl: Text = "Scowl"
+    """Movement 11."""
+    smile: Text = "Smile"
+    """Movement 12."""
+    scratch_cheek: Text = "Scratch your cheek"
+    """Movement 13."""
+    open_mouth: Text = "Open and close your mouth"
+    """Movement 14."""
+
+
+class ImitationProtocol(BaseProtocol):
+    task: Literal["imitation"] = "imitation"
+    """Which experiment this is."""
+    background: Colour = "#303030"
+    """The screen's colour."""
+    sessions: int = Field(2, ge=1, le=100)
+    """The paper's sessions. Each is one run of the same recording."""
+    repeats: int = Field(2, ge=1, le=100)
+    """How often a session goes through the movements, each time in a new random order."""
+    movements: list[Movement] = Field(list(MOVEMENTS), min_length=1, max_length=100)
+    """The movements to show."""
+    countdown_s: int = Field(3, ge=1, le=60)
+    """The countdown before each movement."""
+    movement_s: Duration = 20.0
+    """How long each movement is copied."""
+    black_s: Duration = 3.0
+    """The black screen after it."""
+    cycle_s: float = Field(2.0, ge=0.5, le=10)
+    """The pace: the face makes the movement once in this time."""
+    rest_s: Seconds = 300.0
+    """The rest between sessions."""
+    media: dict[Movement, Text] = {}
+    """Your own videos or pictures in place of the face, as {smile = "clips/smile.mp4"}.
+    Paths start from this file's folder."""
+    texts: ImitationTexts = ImitationTexts()
+    """Everything that the participant reads. Translate freely."""
+
+    def runs(self, participant: str) -> list[Run]:
+        return [
+            Run(number, number, "imitation", rest_before_s=self.rest_s if number > 1 else 0.0)
+            for number in range(1, self.sessions + 1)
+        ]

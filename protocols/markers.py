@@ -1,0 +1,91 @@
+"""The marker vocabulary, shared by the tasks and the analysis."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+EVENTS = {
+    "session_start": "The recording began, or was resumed. Holds the session header and the readiness checks.",
+    "session_end": "The recording ended; status is complete or stopped.",
+    "run_start": "A run began. Holds the session header, so that the file stands alone.",
+    "run_end": "A run ended; status is complete, redo or stopped. Counts its frames and dropped frames.",
+    "run_discarded": "The experimenter chose to redo a finished run.",
+    "file_check": "The file was read back and compared with the marker log.",
+    "wait": "A screen appeared that waits for the experimenter's key.",
+    "rest": "A rest began.",
+    "pause": "The task was paused, by a key or by a stalled stream.",
+    "resume": "The task went on after a pause.",
+    "validation_point": "A validation dot appeared.",
+    "validation": "The result of validating the tracker, and the offset now subtracted from gaze.",
+    "balls_start": "The balls appeared. Holds the condition and each ball's number of dots.",
+    "balls_end": "The balls went away.",
+    "trigger": "The gaze rule chose a ball. In SMB and SSB without a decoder, it turned green on this frame.",
+    "verdict": "Closed loop: a trigger was accepted or turned down, by the EEG or by gaze alone.",
+    "decoder": "Closed loop: training ended, with or without a classifier.",
+    "speed_up": "FA: the target ball became faster.",
+    "dot_prompt": "CT: the experimenter was prompted to say a number of dots.",
+    "question": "A question appeared.",
+    "answer": "The answer to FA or CT, and whether it can be right.",
+    "rating": "A condition's difficulty, from 0 (very easy) to 100 (very difficult).",
+    "countdown": "Imitation: the countdown to a movement began.",
+    "movement": "Imitation: the example appeared.",
+    "black": "Imitation: the movement ended.",
+    "dot": "Grid: the dot appeared at a new position.",
+    "block_end": "Grid: the last dot of a block went away.",
+    "gaze_off_dot": "Grid: gaze missed several dots in a row.",
+}
+
+
+@dataclass
+class Marker:
+    event: str
+    seq: int
+    """Counts from 0 in each recording file, so that a missing marker shows."""
+    fields: dict[str, Any] = field(default_factory=dict)
+    """Always has `frame`, the scene's frame number; `light` where the photodiode's patch changed."""
+    time: float = 0.0
+    """The flip that showed the event, on the LSL clock."""
+
+    def __getitem__(self, key: str) -> Any:
+        return self.fields[key]
+
+    def encode(self) -> str:
+        if self.event not in EVENTS:
+            raise ValueError(f"'{self.event}' is not in the marker vocabulary")
+        content = {"event": self.event, "seq": self.seq} | self.fields
+        return json.dumps(content, separators=(",", ":"), allow_nan=False)
+
+    def log_line(self) -> str:
+        return f"{self.time!r}\t{self.encode()}\n"
+
+
+def decode(text: str, time: float) -> Marker | None:
+    """None for text that is no marker of ours, such as the bogus sample of a closing outlet."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if isinstance(content, dict) and isinstance(content.get("event"), str) and type(content.get("seq")) is int:
+        return Marker(content.pop("event"), content.pop("seq"), content, float(time))
+    return None
+
+
+def decode_stream(values: Iterable[Sequence[str]], times: Iterable[float]) -> list[Marker]:
+    """The markers among a string stream's samples, each once."""
+    found = (decode(sample[0], time) for sample, time in zip(values, times, strict=True))
+    return list({(marker.seq, marker.time): marker for marker in found if marker}.values())
+
+
+def decode_log(text: str) -> list[Marker]:
+    """The markers of a local log. A line cut short by a crash is left out."""
+    markers = []
+    for line in text.split("\n"):
+        time, _, content = line.partition("\t")
+        try:
+            marker = decode(content, float(time))
+        except ValueError:
+            continue
+        if marker:
+            markers.append(marker)
+    return markers

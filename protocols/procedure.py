@@ -1,0 +1,88 @@
+"""What every protocol has, and the runs that a session is made of."""
+
+import string
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from protocols.settings import Colour, Name, Settings, Text
+
+
+@dataclass(frozen=True)
+class Run:
+    """The unit that is redone, resumed and checked on disk."""
+
+    number: int
+    block: int
+    label: str
+    practice: bool = False
+    rest_before_s: float = 0.0
+    validate_gaze: bool = False
+
+
+class Texts(Settings):
+    welcome: Text = "Welcome.\n\nPlease sit comfortably and keep still while a task is running."
+    """The first screen."""
+    go_on: Text = "Press SPACE to go on"
+    """Below every screen that waits."""
+    rest: Text = "Time for a rest.\n\n{left}"
+    """{left} is the time left."""
+    paused: Text = "Paused.\n\nPlease stay as you are."
+    """While the task is paused."""
+    validation: Text = "Look at the centre of each dot until it moves."
+    """Before the tracker is validated."""
+    goodbye: Text = "That is all. Thank you!"
+    """The last screen."""
+
+    @field_validator("*")
+    @classmethod
+    def _only_known_placeholders(cls, text: object, info: ValidationInfo) -> object:
+        """A translation may use the placeholders of the text that it replaces, and no others."""
+        allowed = _placeholders(cls.model_fields[info.field_name or ""].default)
+        if allowed and (unknown := _placeholders(text) - allowed):
+            raise ValueError(f"{{{min(unknown)}}} means nothing here. Use {{{min(allowed)}}}.")
+        return text
+
+
+def _placeholders(text: object) -> set[str]:
+    if not isinstance(text, str):
+        return set()
+    return {name for _, name, _, _ in string.Formatter().parse(text) if name is not None}
+
+
+class Validation(Settings):
+    enabled: bool = True
+    """Validate the tracker before each block. The validation key works either way."""
+    points: Literal[7, 9] = 7
+    """How many dots: 7 or 9."""
+    point_s: float = Field(1.6, ge=1.2, le=10)
+    """How long each dot stays. Its last 0.6 s are measured."""
+    max_error_deg: float = Field(1.2, gt=0, le=30)
+    """A larger mean error fails."""
+    max_loss: float = Field(0.35, ge=0, le=1)
+    """A larger share of invalid gaze fails."""
+    correct_offset: bool = False
+    """Subtract the measured constant offset from gaze until the next validation."""
+
+
+class BaseProtocol(Settings):
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    task: str
+    """Which experiment this is."""
+    name: Name = ""
+    """Your name for this protocol, shown in reports."""
+    background: Colour = "#808080"
+    """The screen's colour."""
+    text_colour: Colour = "#ffffff"
+    """The colour of instructions."""
+    font: Name = "Arial"
+    """An installed font that has your language's letters, such as "Microsoft YaHei" for Chinese."""
+    validation: Validation = Validation()
+    """Checking the eye tracker against dots."""
+    texts: Texts = Texts()
+    """Everything that the participant reads. Translate freely."""
+
+    def runs(self, participant: str) -> list[Run]:
+        raise NotImplementedError

@@ -1,0 +1,155 @@
+"""The rig: one lab's screen, devices and keys."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from protocols.devices import Clock, GazeLayout, Unit, profiles
+from protocols.errors import did_you_mean
+from protocols.screen import Screen
+from protocols.settings import Name, Settings, parse_settings, read_toml
+from protocols.simulation import Simulation
+from protocols.streams import MAX_CHANNELS, StreamMatch
+
+Names = Annotated[list[Name], Field(max_length=MAX_CHANNELS)]
+
+
+class Lsl(Settings):
+    scope: Literal["machine", "lab"] = "machine"
+    """Where to look for streams: "machine" is this computer alone, "lab" the local network."""
+    peers: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field([], max_length=64)
+    """With lab scope, computers to ask directly where the network blocks discovery."""
+    wait_s: float = Field(10.0, ge=1, le=600)
+    """How long to wait for a stream to appear."""
+    stall_s: float = Field(1.0, ge=0.2, le=60)
+    """A stream that sends nothing for this long raises the alarm and pauses the task."""
+    also_record: list[StreamMatch] = Field([], max_length=32)
+    """Further streams to save when they are there, as [{name = "Respiration"}]."""
+
+
+class Eeg(Settings):
+    source: Literal["lsl", "external", "none"] = "lsl"
+    """"lsl"; "external" when the vendor's program records the EEG; or "none" for a try-out."""
+    profile: Name = "auto"
+    """auto, generic, actichamp, brainamp, biosemi, egi, openbci, muse or nvx."""
+    unit: Unit | None = Field(None, examples=["uV"])
+    """V, mV, uV or nV, where the stream states no unit or a wrong one."""
+    scale: float | None = Field(None, gt=0, examples=[0.1])
+    """Units per count, for a stream of raw counts."""
+    clock: Clock | None = Field(None, examples=["own"])
+    """"own" if the stream is not stamped with the LSL clock; it is then timed by its arrival."""
+    mains_hz: Literal[50, 60] = 50
+    """The mains frequency."""
+    labels: Names = []
+    """A name for every channel, where the stream has none."""
+    rename: dict[Name, Name] = Field({}, max_length=MAX_CHANNELS)
+    """Aliases from the stream's labels to electrode sites, as {A1 = "Fp1", A2 = "AF7"}."""
+    ignore: Names = []
+    """Channels that are not signals, or not connected."""
+    reference: Names = []
+    """Subtract the mean of these channels. An amplifier without a reference gets the average."""
+    montage: Name | None = Field(None, examples=["biosemi128"])
+    """An MNE standard montage, for scalp maps of channels that are not 10-20 sites or EGI's."""
+    heo: Name | None = Field(None, examples=["EX2:EX1"])
+    """Horizontal EOG, as one channel or RIGHT:LEFT. HEO and HEOG are found without this."""
+    veo: Name | None = Field(None, examples=["EX3:EX4"])
+    """Vertical EOG, as one channel or ABOVE:BELOW. VEO and VEOG are found without this."""
+    photodiode: Name | None = Field(None, examples=["AUX1"])
+    """The light sensor's channel. Photo and Photodiode are found without this."""
+    microphone: Name | None = Field(None, examples=["AUX2"])
+    """The microphone's channel. Mic and Microphone are found without this."""
+    forehead: tuple[Name, Name, Name, Name] = ("FH1", "FH2", "FH3", "FH4")
+    """The forehead band's electrodes, from the participant's left to right."""
+    stream: StreamMatch = StreamMatch()
+    """Which stream is the EEG. Needed only where several could be."""
+
+    @field_validator("profile")
+    @classmethod
+    def _known_profile(cls, name: str) -> str:
+        return _profile_name(name, list(profiles().eeg))
+
+
+class Gaze(Settings):
+    source: Literal["lsl", "mouse", "none"] = "lsl"
+    """"lsl"; "mouse" for a try-out; or "none", which the imitation and grid tasks allow."""
+    profile: Name = "auto"
+    """auto, generic, tobii-pro, tobii-stream-engine, titta, gazepoint or eyelink."""
+    latency_s: float = Field(0.14, ge=0, le=2)
+    """From an eye movement to the time stamp that shows it. Validation and the report measure it."""
+    clock: Clock | None = Field(None, examples=["own"])
+    """"own" if the stream is not stamped with the LSL clock; it is then timed by its arrival."""
+    layout: GazeLayout | None = Field(
+        None, examples=[{"eyes": [{"x": 0, "y": 1, "valid": 2}], "unit": "normalized", "origin": "top-left"}]
+    )
+    """The channels of a tracker that has no profile."""
+    stream: StreamMatch = StreamMatch()
+    """Which stream is the gaze. Needed only where several could be."""
+
+    @field_validator("profile")
+    @classmethod
+    def _known_profile(cls, name: str) -> str:
+        return _profile_name(name, list(profiles().gaze))
+
+    @property
+    def effective_latency_s(self) -> float:
+        return self.latency_s if self.source == "lsl" else 0.0
+
+
+def _profile_name(name: str, known: list[str]) -> str:
+    if name not in ("auto", "generic", *known):
+        raise ValueError(f"there is no profile '{name}'. {did_you_mean(name, ['auto', 'generic', *known])}")
+    return name
+
+
+class Patch(Settings):
+    corner: Literal["bottom-left", "bottom-right", "top-left", "top-right"] = "bottom-left"
+    """Where the photodiode sits."""
+    size_px: int = Field(40, ge=0, le=500)
+    """The side of the square under it; 0 for none."""
+
+
+class Keys(Settings):
+    go_on: Name = "space"
+    """Leaves a waiting screen, ends a rest or pause, and moves on in FA and CT."""
+    pause: Name = "p"
+    """Pauses the task."""
+    redo: Name = "r"
+    """Starts this run again; between runs, the last one."""
+    validation: Name = "v"
+    """Validates the tracker now."""
+    quit: Name = "escape"
+    """Ends the session, which --resume takes up again."""
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        keys = list(self.model_dump().values())
+        if len(set(keys)) < len(keys) or any(key != key.lower() or key.isdigit() for key in keys):
+            raise ValueError("give each action a key of its own, in lower case, and no digit.")
+        return self
+
+
+class Rig(Settings):
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    name: Name = ""
+    """Your name for this set-up."""
+    screen: Screen = Screen()
+    """The participant's monitor."""
+    patch: Patch = Patch()
+    """The square that turns black or white at each event, for the photodiode."""
+    lsl: Lsl = Lsl()
+    """Lab Streaming Layer."""
+    eeg: Eeg = Eeg()
+    """The amplifier."""
+    gaze: Gaze = Gaze()
+    """The eye tracker."""
+    keys: Keys = Keys()
+    """The experimenter's keys, pressed while the task's window has the focus."""
+    simulation: Simulation = Simulation()
+    """Used only with --simulate or --headless."""
+
+
+def load_rig(path: str | Path | None = None) -> Rig:
+    """A rig file, or the default rig."""
+    return Rig() if path is None else parse_settings(Rig, read_toml(Path(path)), path)

@@ -1,0 +1,20 @@
+"""The scene stream: one row for every flip, with what was shown and the gaze that the task saw."""
+
+from protocols.streams import SCENE, StreamInfo
+
+FRAME, LIGHT, HIGHLIGHT, GAZE_X, GAZE_Y, GAZE_AGE, POSITIONS = range(7)
+_HEAD = (
+    ("frame", "count"),
+    ("light", "0 or 1"),
+    ("highlight", "ball number"),
+    ("gaze_x", "pixels"),
+    ("gaze_y", "pixels"),
+    ("gaze_age", "seconds"),
+)
+
+
+def scene_info(n_objects: int, source_id: str) -> StreamInfo:
+    """Positions of balls or the dot follow the head as x, y pairs. They are NaN where nothing is shown."""
+    positions = [(f"{axis}{number}", "pixels") for number in range(1, n_objects + 1) for axis in "xy"]
+    channels = [{"label": label, "unit": unit} for label, unit in (*_HEAD, *positions)]
+    return StreamInfo(SCENE, "Scene", channels, source_id=source_id, notes={"origin": "centre"})

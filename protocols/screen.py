@@ -1,0 +1,35 @@
+"""Screen geometry. Positions are pixels from the centre, with y up."""
+
+import math
+
+from pydantic import Field
+
+from protocols.settings import Settings
+
+
+class Screen(Settings):
+    """The defaults are the monitor of Zhao et al."""
+
+    width_px: int = Field(1366, ge=320, le=16384)
+    """Horizontal resolution."""
+    height_px: int = Field(768, ge=240, le=16384)
+    """Vertical resolution."""
+    width_cm: float = Field(41.0, ge=5, le=1000)
+    """Width of the picture, measured with a ruler. Pixels are taken to be square."""
+    distance_cm: float = Field(64.0, ge=10, le=1000)
+    """From the eyes to the centre of the screen."""
+    refresh_hz: float = Field(75.0, ge=20, le=1000)
+    """The refresh rate that the monitor is set to."""
+    index: int = Field(0, ge=0, le=16)
+    """Which monitor the participant sees, counted from 0."""
+    fullscreen: bool = True
+    """A window has worse timing, and the tracker's coordinates do not fit it."""
+
+    @property
+    def mm_per_px(self) -> float:
+        return 10 * self.width_cm / self.width_px
+
+    @property
+    def px_per_deg(self) -> float:
+        """At the centre of the screen."""
+        return 10 * self.distance_cm * math.tan(math.radians(1)) / self.mm_per_px

@@ -1,0 +1,142 @@
+"""Typed settings, read from TOML as people and their editors really save it."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from protocols.errors import OculabError, did_you_mean
+
+MAX_FILE_BYTES = 1_000_000
+FORMAT = 1
+
+Text = Annotated[str, Field(max_length=5000)]
+Name = Annotated[str, Field(max_length=200)]
+Seconds = Annotated[float, Field(ge=0, le=7200)]
+Duration = Annotated[float, Field(gt=0, le=7200)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Colour = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Settings(BaseModel):
+    """Immutable, with no unknown keys. A field's docstring is its comment in `oculab init`."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy. A dictionary changes only the keys that it names in that table."""
+        return parse_settings(type(self), merged(self.model_dump(mode="json"), changes), "The change")
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if nested else value
+    return result
+
+
+def read_text(path: Path) -> str:
+    """A small text file in UTF-8, or in any Unicode encoding that announces itself."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise OculabError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise OculabError(f"{path} is over 1 MB, the limit for a settings file. Is it the right file?")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise OculabError(
+            f"{path}, line {line}: the text is not UTF-8; it may be in a Windows code page. "
+            "Save the file again with the encoding UTF-8."
+        ) from None
+    if "\0" in text:
+        raise OculabError(
+            f"{path} is binary, or UTF-16 without a byte-order mark. Save it as text with the encoding UTF-8."
+        )
+    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        shown = f"\n  {line[:200]}" if line else ""
+        raise OculabError(f"{path} is not valid TOML: {error}.{shown}\n{_syntax_hint(line)}") from None
+
+
+def _syntax_hint(line: str) -> str:
+    if re.search("[“”„‘’«»]", line):
+        return 'Use plain quotes (") in place of typographic ones.'
+    if re.search("[\u00a0\u3000\u200b\u202f]", line):
+        return "The line holds a non-breaking or invisible space. Type it again."
+    if "\\" in line:
+        return "Put a Windows path in single quotes, or write it with forward slashes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write decimals with a point, as in 0.5."
+    return 'A line reads key = 1.5, key = true or key = "text", and each key stands once.'
+
+
+def parse_settings(model: type[S], content: Mapping[str, Any], source: object) -> S:
+    """Validate strictly, so that `true` is never taken for the number 1."""
+    version = content.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise OculabError(f"{source} has format {version}, from a newer oculab. Upgrade oculab.")
+    try:
+        return model.model_validate_json(json.dumps(content, default=_plain), strict=True)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(model, dict(item)) for item in error.errors()[:10])
+        raise OculabError(f"{source} is not valid:\n  " + "\n  ".join(problems)) from None
+
+
+def _plain(value: object) -> object:
+    return value.model_dump(mode="json") if isinstance(value, BaseModel) else str(value)
+
+
+def _explain(model: type[Settings], problem: dict[str, Any]) -> str:
+    location = problem["loc"]
+    key = ".".join(str(part) for part in location)
+    if problem["type"] == "extra_forbidden":
+        return f"{key}: unknown key. {did_you_mean(str(location[-1]), _keys_at(model, location[:-1]))}"
+    if problem["type"] in ("value_error", "missing"):
+        message = problem["msg"].removeprefix("Value error, ")
+        return f"{key}: {message}" if key else message
+    return f"{key}: {problem['msg']}, but it is {repr(problem['input'])[:80]}."
+
+
+def _keys_at(model: type[Settings], location: tuple[Any, ...]) -> list[str]:
+    for part in location:
+        if part in model.model_fields:
+            model = table_type(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def table_type(annotation: Any) -> type[Settings] | None:
+    """The settings class inside an annotation such as `list[Fault]`, if there is one."""
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return annotation
+    return next(filter(None, map(table_type, get_args(annotation))), None)

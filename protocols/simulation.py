@@ -1,0 +1,60 @@
+"""Settings of the simulated participant and devices. Analysis never reads them."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from protocols.settings import Name, Seconds, Settings, Share
+
+Tracker = Literal["generic", "tobii-pro", "tobii-stream-engine", "titta", "gazepoint", "eyelink", "pupil-core"]
+Amplifier = Literal["generic", "actichamp", "brainamp", "biosemi", "egi", "openbci", "muse", "nvx"]
+
+
+class Fault(Settings):
+    kind: Literal[
+        "stall", "silent", "lost-samples", "stamp-jump", "unix-clock", "wrong-rate", "no-rate", "bursts", "twin",
+        "wrong-unit", "flat-channel", "noisy-channel", "mains", "no-photodiode",
+        "flipped-x", "flipped-y", "swapped-axes", "gaze-offset", "gaze-lost", "early-key",
+    ]  # fmt: skip
+    """What goes wrong."""
+    stream: Literal["eeg", "gaze"] = "eeg"
+    """Where, for the faults that either stream can have."""
+    at_s: Seconds = 0.0
+    """From this long after the devices start."""
+    duration_s: Seconds = 7200.0
+    """For this long."""
+    size: float = 1.0
+    """Seconds for stamp-jump, degrees for gaze-offset."""
+    channel: Name = "Pz"
+    """For flat-channel and noisy-channel."""
+
+
+class Simulation(Settings):
+    person: int | None = Field(None, ge=0, examples=[7])
+    """Seeds the head and habits. Without it, --seed does, or else the participant's ID."""
+    expectancy_uv: float = Field(5.0, ge=0, le=100)
+    """The expectancy wave at POz at the moment of selection; 0 for none."""
+    wrong_ball_rate: Share = 0.05
+    """How often the participant selects a wrong ball."""
+    montage: Name | None = Field(None, examples=["biosemi64"])
+    """The name of an MNE standard montage. Without it, each task has its paper's electrodes."""
+    reference_eog: bool = True
+    """Record HEO and VEO from conventional electrodes too."""
+    sfreq: float = Field(500.0, ge=100, le=10000)
+    """The amplifier's nominal rate in Hz."""
+    drift_ppm: float = Field(0.0, ge=-1000, le=1000)
+    """How much faster the amplifier's clock runs than LSL's."""
+    counter: bool = False
+    """Add a channel that counts samples, so that a loss shows."""
+    amplifier: Amplifier = "generic"
+    """Imitate this amplifier's stream layout."""
+    tracker: Tracker = "generic"
+    """Imitate this tracker's stream layout."""
+    tracker_hz: float = Field(90.0, ge=10, le=2000)
+    """The tracker's true rate."""
+    tracker_latency_s: float = Field(0.14, ge=0, le=1)
+    """The tracker's true latency, whatever gaze.latency_s says."""
+    display_delay_s: float = Field(0.012, ge=0, le=0.1)
+    """From a flip to its light."""
+    faults: list[Fault] = Field([], max_length=100)
+    """Failures to rehearse, as [{kind = "stall", stream = "eeg", at_s = 30, duration_s = 5}]."""

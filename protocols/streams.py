@@ -1,0 +1,152 @@
+"""Descriptions of LSL streams, as they stand in LSL and XDF headers, and how one stream is picked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from xml.etree import ElementTree as xml
+
+from pydantic import Field
+
+from protocols.errors import OculabError
+from protocols.settings import Name, Settings
+
+MAX_CHANNELS = 4096
+DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+MARKERS, SCENE = "oculab-markers", "oculab-scene"
+DECODED_PREFIX = "oculab-live-"
+_TYPES = {"eeg": ("eeg", "eog", "exg"), "gaze": ("gaze", "et", "eyetracker")}
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    name: str
+    type: str
+    channels: Sequence[dict[str, str]]
+    """One dictionary a channel, with any of `label`, `unit`, `type` and `eye`."""
+    sfreq: float = 0.0
+    format: str = "float32"
+    source_id: str = ""
+    hostname: str = ""
+    uid: str = ""
+    notes: dict[str, str] = field(default_factory=dict)
+    """The other leaves of `<desc>`, by tag."""
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.get("label", "") for channel in self.channels]
+
+    @property
+    def simulated(self) -> bool:
+        return self.notes.get("simulated") == "true"
+
+    def __str__(self) -> str:
+        return (
+            f"name '{self.name}', type '{self.type}', source_id '{self.source_id}', "
+            f"hostname '{self.hostname}', {len(self.channels)} channels"
+        )
+
+    def to_xml(self) -> str:
+        root = xml.Element("info")
+        head = {
+            "name": self.name,
+            "type": self.type,
+            "channel_count": len(self.channels),
+            "nominal_srate": self.sfreq,
+            "channel_format": self.format,
+            "source_id": self.source_id,
+            "hostname": self.hostname,
+            "uid": self.uid,
+        }
+        for tag, value in head.items():
+            xml.SubElement(root, tag).text = str(value)
+        desc = xml.SubElement(root, "desc")
+        channels = xml.SubElement(desc, "channels")
+        for channel in self.channels:
+            element = xml.SubElement(channels, "channel")
+            for tag, text in channel.items():
+                xml.SubElement(element, tag).text = text
+        for tag, text in self.notes.items():
+            xml.SubElement(desc, tag).text = text
+        return '<?xml version="1.0"?>' + xml.tostring(root, encoding="unicode")
+
+    @classmethod
+    def from_xml(cls, text: str) -> "StreamInfo":
+        """Raises ValueError for a header that cannot describe any samples."""
+        try:
+            root = xml.fromstring(text)
+        except xml.ParseError as error:
+            raise ValueError(f"its XML is broken ({error})") from None
+        head = {child.tag: (child.text or "").strip() for child in root}
+        count, sfreq = int(head.get("channel_count", "")), float(head.get("nominal_srate") or 0)
+        if not 0 < count <= MAX_CHANNELS:
+            raise ValueError(f"it has {count} channels, and the limit is {MAX_CHANNELS}")
+        if head.get("channel_format") not in (*DTYPES, "string") or not 0 <= sfreq < math.inf:
+            raise ValueError("its sample format or rate is unknown")
+        described = [_leaves(channel) for channel in root.iterfind("desc/channels/channel")]
+        notes: dict[str, str] = {}
+        for part in root.iterfind("desc/*"):
+            if part.tag != "channels":
+                notes |= _leaves(part)
+        return cls(
+            name=head.get("name", ""),
+            type=head.get("type", ""),
+            channels=(described + [{}] * count)[:count],
+            sfreq=sfreq,
+            format=head["channel_format"],
+            source_id=head.get("source_id", ""),
+            hostname=head.get("hostname", ""),
+            uid=head.get("uid", ""),
+            notes=notes,
+        )
+
+
+def _leaves(element: xml.Element) -> dict[str, str]:
+    return {leaf.tag: leaf.text.strip() for leaf in element.iter() if leaf.text and leaf.text.strip()}
+
+
+class StreamMatch(Settings):
+    name: Name | None = Field(None, examples=["NVX52_Data"])
+    """The stream's name. * stands for any text, and letter case is ignored, here and below."""
+    type: Name | None = Field(None, examples=["EEG"])
+    """The stream's type."""
+    source_id: Name | None = Field(None, examples=["serial-1234"])
+    """The device's own identifier."""
+    hostname: Name | None = Field(None, examples=["lab-pc-2"])
+    """The computer that sends the stream."""
+    channel_count: int | None = Field(None, examples=[32])
+    """How many channels it has."""
+
+    def fits(self, info: StreamInfo) -> bool:
+        patterns = {"name": self.name, "type": self.type, "source_id": self.source_id, "hostname": self.hostname}
+        return self.channel_count in (None, len(info.channels)) and all(
+            pattern is None or _like(getattr(info, key), pattern) for key, pattern in patterns.items()
+        )
+
+
+def _like(text: str, pattern: str) -> bool:
+    return fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
+
+
+def candidates(role: str, match: StreamMatch, streams: Sequence[StreamInfo]) -> list[StreamInfo]:
+    """The streams that could be the rig's `eeg` or `gaze`. Decoders' outputs count only when named."""
+    named = match != StreamMatch()
+    found = [info for info in streams if info.format != "string" and match.fits(info)]
+    if not named:
+        found = [info for info in found if not info.name.startswith(DECODED_PREFIX)]
+    typical = [info for info in found if info.type.lower() in _TYPES[role]]
+    # A device may send several streams under one name or source id; its type then tells them apart.
+    return typical or (found if named else [])
+
+
+def pick(role: str, match: StreamMatch, streams: Sequence[StreamInfo], fix: str = "") -> StreamInfo:
+    """The one stream for a role. Never the first of several."""
+    found = candidates(role, match, streams)
+    if len(found) == 1:
+        return found[0]
+    fix = fix or f"Name the right one under [{role}.stream] in the rig."
+    shown = "".join(f"\n  {info}" for info in found or streams)
+    if found:
+        raise OculabError(f"{len(found)} streams could be the {role} stream:{shown}\n{fix}")
+    seen = f" These are there:{shown}\n{fix}" if streams else ""
+    raise OculabError(f"No {role} stream was found.{seen}")
