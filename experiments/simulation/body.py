@@ -63,11 +63,11 @@ class Body:
         places *= person.uniform(0.03, 0.062, (_BRAIN_SOURCES, 1)) / np.linalg.norm(places, axis=1, keepdims=True)
         places[:, 2] = np.abs(places[:, 2]) - 0.01
         brain = np.stack([head.dipole(CENTRE + place, person.normal(size=3)) for place in places], 1)
-        self._brain = head.channels(brain) * person.uniform(9, 14) * _UV / np.linalg.norm([head.at("POz", b) for b in brain.T])
+        self._brain = head.channels(brain) * person.uniform(6.5, 10) * _UV / np.linalg.norm([head.at("POz", b) for b in brain.T])
         alpha = np.stack([head.dipole((x, -0.05, 0.055), (10 * x, -1, 0.5)) for x in (-0.025, 0.025)], 1)
         self._alpha = head.channels(alpha) * person.uniform(2, 5) * _UV / abs(head.at("POz", alpha[:, 0]))
         self._tone = _UV * np.hstack([self._muscles["frontalis"], self._muscles["temporalis"]]) * person.uniform(1.5, 3)
-        self._contact = _UV * person.uniform(2, 3.2) * day.uniform(0.7, 1.4, (channels, 1))
+        self._contact = _UV * person.uniform(1.2, 2.0) * day.uniform(0.7, 1.4, (channels, 1))
         self._drift_v = _UV * person.uniform(8, 25) * day.uniform(0.6, 1.5, (channels, 1))
         self._hum = _UV * day.uniform(1, 6, (channels, 1))
         self._offset = _UV * day.normal(0, 300, (channels, 1))

@@ -59,7 +59,7 @@ class Participant:
             if next(self._behaviour, True):
                 self._behaviour, self.attentive = self.look_around(), False
             if self.now >= self._next_blink:
-                if not self.attentive or self.rng.random() < 0.2:
+                if not self.attentive or self.rng.random() < 0.6:
                     self.blink()
                     self._next_blink = self.now + 0.6 + self.rng.gamma(3, (self._blink_gap_s - 0.6) / 3)
                 else:

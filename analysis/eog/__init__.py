@@ -1,0 +1,1 @@
+"""Horizontal and vertical EOG from four forehead electrodes (Cai et al. 2011)."""

@@ -1,0 +1,147 @@
+"""The forehead band's four signals: checked, referenced, filtered and cut into trials."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+from scipy import signal
+
+from analysis.reading.recording import Recording
+from analysis.settings import EogSettings
+from analysis.signals import butterworth, notch, robust_sd, stretches, zero_phase
+from protocols.channels import HEO, VEO, find_channel
+from protocols.errors import OculabError, listing
+
+MINUS = np.array([[-1.0, 0, 0, 1], [-1, 1, 1, -1]])
+"""HEO and VEO by the minus rule, from electrodes ordered left to right."""
+_MIN_S, _MIN_SFREQ = 2.0, 40.0
+# What stands in for a dead electrode: the band's potential, continued from its neighbours.
+_STAND_INS = np.array([[0, 2, -1, 0], [0.5, 0, 0.5, 0], [0, 0.5, 0, 0.5], [0, -1, 2, 0]])
+
+
+@dataclass(frozen=True)
+class Trial:
+    start: int
+    stop: int
+    movement: str | None = None
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+@dataclass
+class Band:
+    ch_names: list[str]
+    """The recording's channels that go in: the four, and the reference if one was named."""
+    wiring: np.ndarray
+    """(4, `ch_names`): the reference, and the stand-in for a dead electrode."""
+    raw: np.ndarray
+    """The channels of `ch_names`, unfiltered."""
+    data: np.ndarray
+    """(4, samples), filtered."""
+    sfreq: float
+    edges: list[int]
+    band_hz: tuple[float, float]
+    mains_hz: float
+    trials: list[Trial]
+    problems: list[str] = field(default_factory=list)
+    saturated: list[tuple[int, int]] = field(default_factory=list)
+
+    def filter(self, values: np.ndarray) -> np.ndarray:
+        sections = np.vstack([butterworth(self.sfreq, *self.band_hz), notch(self.sfreq, self.mains_hz)])
+        return zero_phase(sections, values, self.edges, pad=round(20 * self.sfreq))
+
+    def lowpass(self, values: np.ndarray, hertz: float) -> np.ndarray:
+        return zero_phase(butterworth(self.sfreq, None, hertz), values, self.edges)
+
+    def in_trials(self, values: np.ndarray) -> np.ndarray:
+        """Without rests and redone runs, where anything may have happened."""
+        return np.concatenate([values[..., trial.span] for trial in self.trials], axis=-1)
+
+
+def read_band(recording: Recording, settings: EogSettings) -> Band:
+    sfreq, names = recording.sfreq, settings.forehead or recording.rig.eeg.forehead
+    try:
+        rows = [find_channel(name, recording.ch_names) for name in names]
+    except OculabError as error:
+        raise OculabError(f"{error} Name the four forehead electrodes, from left to right, with --forehead A,B,C,D.") from None
+    rows += [find_channel(settings.reference, recording.ch_names)] if settings.reference else []
+    if len(set(rows)) < len(rows):
+        raise OculabError("The four forehead electrodes and the reference must be different channels.")
+    if len(recording.times) < _MIN_S * sfreq or sfreq < _MIN_SFREQ:
+        raise OculabError(f"{recording.source} is too short or too slow: at least {_MIN_S:g} s at {_MIN_SFREQ:g} Hz are needed.")
+    if not 0 < settings.band_hz[0] < min(settings.band_hz[1], 10):
+        raise OculabError("eog.band_hz must be [low, high], with low above 0 and below 10 Hz.")
+    raw, ch_names = recording.data[rows], [recording.ch_names[row] for row in rows]
+    wiring = np.c_[np.eye(4), -np.ones((4, len(rows) - 4))]
+    mains_hz = settings.mains_hz or (recording.rig.eeg.mains_hz if recording.header else _stronger_hum(wiring @ raw, sfreq))
+    band = Band(ch_names, wiring, raw, raw, sfreq, recording.edges, settings.band_hz, mains_hz, _trials(recording, settings))
+    _check_electrodes(band)
+    band.data = band.filter(band.wiring @ raw)
+    return band
+
+
+def reference_eog(recording: Recording, settings: EogSettings, band: Band) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The conventional HEO and VEO that there are, filtered like the band, and warnings about them."""
+    references, warnings = {}, []
+    for name, spec in ((HEO, settings.heo), (VEO, settings.veo)):
+        if spec or name in recording.ch_names:
+            values = recording.signal(spec or name)
+            if np.ptp(values) > 1e-9:
+                references[name] = band.filter(values)
+            else:
+                warnings.append(f"The reference {spec or name} is flat, so {name} is not scored.")
+    return references, warnings
+
+
+def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
+    trials = []
+    for run in recording.runs():
+        marks = run.events("movement", "black", "pause")
+        for shown, ended in zip(marks, marks[1:], strict=False):  # noqa: RUF007
+            start, stop = recording.sample_at(shown.time), recording.sample_at(ended.time)
+            whole = (shown.event, ended.event) == ("movement", "black") and "unlit" not in shown.fields
+            if whole and start is not None and stop is not None and stop > start + 30 and recording.unbroken(start, stop):
+                trials.append(Trial(start, stop, shown["movement"]))
+    if trials:
+        return trials
+    count = max(1, round(len(recording.times) / recording.sfreq / settings.segment_s))
+    cuts = np.linspace(0, len(recording.times), count + 1).astype(int).tolist()
+    return [Trial(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]  # noqa: RUF007
+
+
+def _stronger_hum(data: np.ndarray, sfreq: float) -> int:
+    frequencies, power = signal.welch(data[:, : round(120 * sfreq)], sfreq, nperseg=round(sfreq))
+    return max((50, 60), key=lambda hertz: power[:, np.abs(frequencies - hertz) <= 1].sum())
+
+
+def _check_electrodes(band: Band) -> None:
+    names, raw = band.ch_names, band.raw
+    steps = np.diff(raw, axis=1)
+    activity = steps[:4].std(axis=1)
+    dead = {row: f"{names[row]} is flat" for row in range(4) if activity[row] < max(1e-10, np.median(activity) / 100)}
+    referenced = band.wiring @ steps
+    typical = float(np.median(np.abs(referenced).mean(axis=1)))
+    for row in range(4):
+        if row not in dead and np.abs(referenced[row]).mean() < typical / 50:
+            dead[row] = f"{names[row]} is bridged to the reference"
+    slow = band.filter(band.wiring @ raw)
+    for first, second in combinations(range(4), 2):
+        alike = robust_sd(slow[first] - slow[second]) < 0.02 * robust_sd(slow[second])
+        if alike and np.std(slow[first] - slow[second]) < 0.03 * np.std(slow[second]) and not dead.keys() & {first, second}:
+            dead[second if second < 3 else first] = f"{names[first]} and {names[second]} are bridged"
+    if len(dead) > 1:
+        raise OculabError(f"{listing(dead.values())}. With two electrodes lost, no EOG can be extracted. Check the band, or --forehead.")
+    for row, problem in dead.items():
+        band.wiring[row] = _STAND_INS[row] @ band.wiring
+        band.problems.append(f"{problem}. {names[row]} was estimated from its neighbours, so the output is less reliable.")
+    for row in (row for row in range(len(raw)) if row not in dead and np.ptp(raw[row])):
+        # An amplifier at its limit repeats the extreme value; an electrode that has died repeats any.
+        still = [(a, b + 1) for a, b in stretches(steps[row] == 0) if b - a >= max(4, 0.02 * band.sfreq)]
+        limits = (raw[row].min(), raw[row].max())
+        spans = [(a, b) for a, b in still if raw[row, a] in limits or b - a > 0.5 * band.sfreq]
+        if spans:
+            share = sum(b - a for a, b in spans) / raw.shape[1]
+            band.problems.append(f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked BAD_saturated.")
+            band.saturated += spans

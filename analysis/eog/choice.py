@@ -1,0 +1,58 @@
+"""Choosing the HEO and VEO components for each trial, blindly as in the paper or with the reference, and joining them."""
+
+import numpy as np
+
+from analysis.eog.band import MINUS, Band, Trial
+from analysis.eog.blinks import LOWPASS_HZ, count_blinks
+from analysis.eog.separation import Separation
+from analysis.eog.svm import EyeClassifier
+from analysis.signals import correlation
+
+_FADE_S = 1.0
+
+
+def candidates(separation: Separation, smooth: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """The half of the components with more blinks may be VEO, and the other half HEO."""
+    counts = [count_blinks(component, sfreq) for component in separation.unmixing @ smooth]
+    order = np.argsort(counts, kind="stable")
+    return order[: -(-len(order) // 2)], order[-min(2, len(order)) :]
+
+
+def choose_blindly(band: Band, separations: list[Separation], classifier: EyeClassifier) -> np.ndarray:
+    """(trials, 2) indices of components. Where trials share one separation, its blinks are counted over all of them."""
+    smooth = band.lowpass(band.data, LOWPASS_HZ)
+    shared = all(separation is separations[0] for separation in separations)
+    session = candidates(separations[0], band.in_trials(smooth), band.sfreq) if shared else None
+    choices = np.empty((len(band.trials), 2), int)
+    for index, (trial, separation) in enumerate(zip(band.trials, separations, strict=True)):
+        data = band.data[:, trial.span]
+        for direction, rows in enumerate(session or candidates(separation, smooth[:, trial.span], band.sfreq)):
+            likeness = classifier.probabilities(separation.weights(direction)[rows] @ data, MINUS[direction] @ data)
+            choices[index, direction] = rows[likeness.argmax()]
+    return choices
+
+
+def choose_best(band: Band, separations: list[Separation], references: np.ndarray) -> np.ndarray:
+    """The oracle: in each trial, the component that follows the reference best."""
+    polarity = np.sign(correlation(MINUS @ band.data, references))  # a reference may be wired either way round
+    return np.array(
+        [
+            [(polarity[d] * correlation(separation.weights(d) @ band.data[:, trial.span], references[d, trial.span])).argmax() for d in (0, 1)]
+            for trial, separation in zip(band.trials, separations, strict=True)
+        ]
+    )
+
+
+def join(band: Band, separations: list[Separation], choices: np.ndarray) -> np.ndarray:
+    weights = [[s.weights(d)[choice[d]] for d in (0, 1)] for s, choice in zip(separations, choices, strict=True)]
+    return fade_between(band.data, band.trials, np.array(weights), band.sfreq)
+
+
+def fade_between(data: np.ndarray, trials: list[Trial], weights: np.ndarray, sfreq: float) -> np.ndarray:
+    """Each trial has its own (2, 4) weights. They change gradually from one to the next, so there is no step."""
+    margins = [min(_FADE_S * sfreq / 2, (trial.stop - trial.start) / 4) for trial in trials]
+    knots = np.ravel([(trial.start + margin, trial.stop - margin) for trial, margin in zip(trials, margins, strict=True)])
+    samples, eog = np.arange(data.shape[1]), np.zeros((2, data.shape[1]))
+    for direction, electrode in np.ndindex(2, 4):
+        eog[direction] += np.interp(samples, knots, weights[:, direction, electrode].repeat(2)) * data[electrode]
+    return eog

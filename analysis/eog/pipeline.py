@@ -1,0 +1,201 @@
+"""The forehead EOG analysis, from any continuous recording to its report."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from analysis.eog import figures
+from analysis.eog.band import Band, read_band, reference_eog
+from analysis.eog.blinks import LOWPASS_HZ, BlinkThresholds, find_blinks
+from analysis.eog.filters import calibrated_weights
+from analysis.eog.live import FEATURES, EogDecoder, eog_model
+from analysis.eog.methods import Extraction, extract
+from analysis.eog.saccades import SaccadeThresholds, find_saccades
+from analysis.models import load_arrays, load_card, model_folder, save_model
+from analysis.reading.recording import Recording
+from analysis.reporting.quality import add_quality, session_title
+from analysis.reporting.report import AnalysisResult, Report
+from analysis.reporting.tables import Scores, mean_interval
+from analysis.settings import AnalysisSettings, EogSettings
+from analysis.signals import CausalFilter, butterworth, correlation
+from protocols.channels import HEO, VEO
+from protocols.errors import OculabError
+from protocols.imitation import EYE_MOVEMENTS, MOVEMENTS
+
+_SHOWN = ("look_sideways", "look_up_down", "blink", "scowl")
+
+
+def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> AnalysisResult:
+    options, saved = _with_saved_filter(recording, settings.eog)
+    method = options.method or ("anchored" if saved is None else "calibrated")
+    band = read_band(recording, options)
+    references, reference_warnings = reference_eog(recording, options, band)
+    both = np.stack(list(references.values())) if len(references) == 2 else None
+    if method == "oracle" and both is None:
+        raise OculabError("The oracle chooses by the reference electrodes. Name them with --heo and --veo.")
+    if method == "calibrated" and saved is None:
+        raise OculabError("The calibrated method needs --filter: the calibrated-filter folder of a session with reference electrodes.")
+    result = extract(band, both, saved, options, settings.seed)
+    eog = result.outputs[method]
+
+    report = Report(out, session_title("Forehead EOG", recording), recording.simulated, [recording.source])
+    scores = Scores(recording.participant, "eog", method, recording.simulated)
+    report.warnings += band.problems + reference_warnings
+    add_quality(report, recording)
+    for problem in dict.fromkeys(result.problems.values()):
+        (report.warnings.append if problem in (result.problems.get(method), result.problems.get("ica-svm")) else report.text)(problem)
+    if options.filter and load_card(Path(options.filter)).simulated and not recording.simulated:
+        report.warnings.append("The calibrated filter was fitted on SIMULATED data, and this recording is real.")
+    _save_signals(report, recording, band, eog)
+    _score(scores, band, result, references)
+    if references:
+        _add_agreement(report, scores.table, method)
+    report.heading(f"Traces, by {method}")
+    shown = [next(t for t in band.trials if t.movement == name) for name in _SHOWN if any(t.movement == name for t in band.trials)]
+    report.figure(figures.traces_figure(eog, references, shown or band.trials[:3], band.sfreq), "traces", "HEO is positive to the participant's right, and VEO upward.")
+    counts = _add_events(report, band, eog, scores, method)
+    model = _add_models(report, recording, band, result.weights, method, both, options)
+
+    verdict = f"HEO and VEO were extracted from the forehead by the {method} method, with {counts}."
+    overall = scores.table.query("default and subset == 'all'").set_index("metric")["value"]
+    if agreement := [f"r = {overall[f'{name.lower()}_r']:.2f} for {name}" for name in references]:
+        verdict += f" Against the reference electrodes, {' and '.join(agreement)}."
+    else:
+        verdict += " Without reference electrodes, their accuracy cannot be scored."
+    if band.problems or method in result.problems:
+        verdict += " Read the warnings before using them."
+    if inverted := [name for name in references if overall[f"{name.lower()}_r"] < -0.3]:
+        report.warnings.append(f"{' and '.join(inverted)} runs against its reference. Check the reference's polarity, and that the electrodes are given from left to right.")
+    return report.finish(verdict, _methods(band, options), scores.table, settings, ["eog"], model)
+
+
+def _with_saved_filter(recording: Recording, options: EogSettings) -> tuple[EogSettings, np.ndarray | None]:
+    if not options.filter:
+        return options, None
+    path = Path(options.filter)
+    folder = model_folder(path / "calibrated-filter" if (path / "calibrated-filter").is_dir() else path)
+    card = load_card(folder, "eog")
+    if card.method != "calibrated":
+        raise OculabError(f"{path} is the blind {card.method} filter. Give the calibrated-filter folder of a session with reference electrodes.")
+    if recording.identity in card.trained_on:
+        raise OculabError("This filter was fitted on this very recording, so its score would mean nothing. Apply it to another.")
+    if not options.forehead:
+        card.rows_in(recording.ch_names, recording.source)
+        options = options.replace(forehead=card.ch_names[:4], reference=options.reference or [*card.ch_names, None][4])
+    return options.replace(filter=str(folder)), load_arrays(folder / "arrays.npz")["weights"]
+
+
+def _save_signals(report: Report, recording: Recording, band: Band, eog: np.ndarray) -> None:
+    info = mne.create_info([HEO, VEO], band.sfreq, "eog")
+    info["description"] = "SIMULATED" if recording.simulated else None
+    marks = recording.annotations()
+    for start, stop in band.saturated:
+        marks.append(start / band.sfreq, (stop - start) / band.sfreq, "BAD_saturated")
+    raw = mne.io.RawArray(eog, info, verbose="error").set_annotations(marks, verbose="error")
+    raw.save(report.file("eog_raw.fif"), overwrite=True, verbose="error")
+
+
+def _score(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:
+    """With markers, the mean of the trials' correlations, as in the paper. Without, that of the whole recording."""
+    movements = np.array([trial.movement or "" for trial in band.trials])
+    subsets = {"all": movements != "", "eye_movements": np.isin(movements, EYE_MOVEMENTS)} | {m: movements == m for m in MOVEMENTS}
+    for method, eog in result.outputs.items():
+        for name, reference in references.items():
+            direction, metric = (HEO, VEO).index(name), f"{name.lower()}_r"
+            if not subsets["all"].any():
+                scores.add(method, "all", metric, float(correlation(eog[direction], reference)), 1)
+            by_trial = np.array([correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials])
+            for subset, mask in subsets.items():
+                if mask.any():
+                    low, high = np.clip(mean_interval(by_trial[mask]), -1, 1)
+                    scores.add(method, subset, metric, by_trial[mask].mean(), int(mask.sum()), (low, high))
+            if method in result.agreement:
+                scores.add(method, "all", f"{name.lower()}_oracle_agreement", result.agreement[method][:, direction].mean(), len(movements))
+
+
+def method_table(scores: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        ("all", "heo_r"): "HEO r",
+        ("all", "veo_r"): "VEO r",
+        ("eye_movements", "heo_r"): "HEO r, eyes only",
+        ("eye_movements", "veo_r"): "VEO r, eyes only",
+        ("all", "heo_oracle_agreement"): "HEO choice as oracle",
+        ("all", "veo_oracle_agreement"): "VEO choice as oracle",
+    }
+    table = scores.pivot_table("value", "method", ["subset", "metric"], sort=False)
+    table = table[[key for key in columns if key in table.columns]].dropna(how="all")
+    return table.set_axis([columns[key] for key in table.columns], axis=1).rename_axis(index="Method").reset_index()
+
+
+def _add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
+    report.heading("Agreement with the reference electrodes")
+    report.table(
+        method_table(scores),
+        f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last columns give the share "
+        "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the reference.",
+    )
+    report.figure(figures.correlation_figure(scores), "correlations", "Correlation by movement and method, after the paper's Figure 3.")
+
+
+def _add_events(report: Report, band: Band, eog: np.ndarray, scores: Scores, method: str) -> str:
+    sfreq, smooth = band.sfreq, band.lowpass(eog, LOWPASS_HZ)
+    blinks = find_blinks(smooth[1], sfreq, BlinkThresholds.relative_to(band.in_trials(smooth[1]), sfreq))
+    saccades = find_saccades(smooth, sfreq, SaccadeThresholds.relative_to(band.in_trials(smooth), sfreq), blinks)
+    blink_table = pd.DataFrame(
+        [(b.peak / sfreq, b.amplitude, b.closing_speed, b.reopening_speed, (b.stop - b.start) / sfreq) for b in blinks],
+        columns=["time_s", "amplitude_v", "closing_speed_v_s", "reopening_speed_v_s", "duration_s"],
+    )
+    saccade_table = pd.DataFrame(
+        [(s.start / sfreq, (s.stop - s.start) / sfreq, s.heo, s.veo, s.peak_speed) for s in saccades],
+        columns=["time_s", "duration_s", "heo_v", "veo_v", "peak_speed_v_s"],
+    )
+    report.save_table(blink_table, "blinks")
+    report.save_table(saccade_table, "saccades")
+    report.heading("Blinks and saccades")
+    minutes = eog.shape[1] / sfreq / 60
+    rows = []
+    for name, table, sizes in (("blink", blink_table, blink_table["amplitude_v"]), ("saccade", saccade_table, np.hypot(saccade_table["heo_v"], saccade_table["veo_v"]))):
+        scores.add(method, "all", f"{name}s_per_minute", len(table) / minutes, len(table))
+        rows.append((f"{name.title()}s", len(table), len(table) / minutes, 1e6 * sizes.median(), table["duration_s"].median()))
+    report.table(pd.DataFrame(rows, columns=["Event", "Count", "A minute", "Median size (µV)", "Median duration (s)"]))
+    return f"{len(blinks)} blinks and {len(saccades)} saccades"
+
+
+def _add_models(
+    report: Report, recording: Recording, band: Band, weights: dict[str, np.ndarray], method: str, references: np.ndarray | None, options: EogSettings
+) -> Path:
+    origin = (options.drowsiness_window_s, recording.simulated, recording.identity)
+    method = method if method in weights else "anchored"  # a choice made for each whole trial cannot be made live
+    card, arrays = eog_model(band, weights[method], method, *origin)
+    _, _, (times, values) = EogDecoder(card, arrays).process(band.raw, np.arange(band.raw.shape[1]) / band.sfreq)
+    features = pd.DataFrame(np.c_[times, values], columns=["time_s", *FEATURES])
+    report.save_table(features, "drowsiness")
+    report.heading("Features of drowsiness")
+    report.figure(
+        figures.drowsiness_figure(features),
+        "drowsiness",
+        f"Over the last {options.drowsiness_window_s:g} s, as `oculab live` gives them. These are features, not a validated measure "
+        "of vigilance; in the imitation task they follow the instructions.",
+    )
+    if references is not None:
+        both = CausalFilter(butterworth(band.sfreq, None, 20.0))(np.vstack([band.data, references]))
+        fitted = calibrated_weights(band.in_trials(both[:4]), band.in_trials(both[4:]))
+        save_model(report.folder / "calibrated-filter", *eog_model(band, fitted, "calibrated", *origin))
+        report.text("A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions with --filter.")
+    return save_model(report.folder / "model", card, arrays)
+
+
+def _methods(band: Band, options: EogSettings) -> str:
+    marked = band.trials[0].movement is not None
+    scoring = f"the mean over {len(band.trials)} trials" if marked else "that of the whole recording"
+    return (
+        f"After Cai et al. (2011). {', '.join(band.ch_names[:4])}{f' against {band.ch_names[4]}' if band.ch_names[4:] else ''} were filtered "
+        f"from {band.band_hz[0]:g} to {min(band.band_hz[1], 0.45 * band.sfreq):g} Hz with a {band.mains_hz:g} Hz notch. minus is outer right "
+        "less outer left, and inner less outer. anchored corrects it by the recording's own blinks and horizontal saccades, and smooths it "
+        "during muscle activity. ica-svm (FastICA on the session), ica-svm-trial (on each trial) and amuse-svm split the components by their "
+        f"blinks, and choose with an RBF SVM on Welch bands and AR({options.ar_order}) coefficients, trained on "
+        f"{'examples of your own' if options.svm else 'simulated examples'}. The oracle chooses among the session's FastICA components by "
+        f"the reference. calibrated-halves is a least-squares filter, scored on the half that it was not fitted on. Correlation is {scoring}."
+    )

@@ -1,0 +1,1 @@
+"""Gaze position from EEG (Fuhl et al. 2023)."""

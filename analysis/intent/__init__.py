@@ -1,0 +1,1 @@
+"""Intentional or spontaneous pursuit? The analysis of Zhao et al. 2019."""

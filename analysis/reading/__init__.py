@@ -1,0 +1,1 @@
+"""From files of any recorder to one `Recording`, in volts and on one clock."""

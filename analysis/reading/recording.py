@@ -1,0 +1,140 @@
+"""A recording as every analysis sees it."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from analysis.montage import make_info
+from protocols.channels import find_channel
+from protocols.errors import OculabError
+from protocols.markers import Marker
+from protocols.rig import Rig
+from protocols.session import Attempt, SessionHeader, attempts
+
+
+@dataclass
+class Track:
+    """Samples at irregular times: gaze in pixels, or the scene's rows."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+    def between(self, start: float, stop: float) -> "Track":
+        first, last = self.times.searchsorted([start, stop])
+        return Track(self.times[first:last], self.values[first:last])
+
+
+@dataclass
+class Quality:
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    gaps_s: list[float] = field(default_factory=list)
+    missing_markers: int = 0
+    delays_s: list[float] = field(default_factory=list)
+    """From each flip to its light."""
+    aligned: bool = False
+    """To a vendor's file, whose fit takes up the constant part of the delay."""
+    true_sfreq: float = 0.0
+
+
+@dataclass
+class Recording:
+    """Signals in volts, markers, gaze and scene on one clock. The files of a resumed session follow each other."""
+
+    source: Path
+    data: np.ndarray
+    ch_names: list[str]
+    kinds: list[str]
+    sfreq: float
+    times: np.ndarray
+    edges: list[int]
+    """0, the first sample after each gap, and the number of samples."""
+    rig: Rig
+    header: SessionHeader | None = None
+    simulated: bool = False
+    markers: list[Marker] = field(default_factory=list)
+    """Timed by the photodiode where there is one; `unlit` is set on any whose light it missed."""
+    gaze: Track | None = None
+    """Stamped when the eyes moved, and with the validation's offset taken off."""
+    scene: Track | None = None
+    quality: Quality = field(default_factory=Quality)
+
+    @property
+    def participant(self) -> str:
+        return self.header.participant if self.header else self.source.stem
+
+    @property
+    def identity(self) -> str:
+        """Tells one session from any other, wherever its files have been moved."""
+        if self.header:
+            return f"{self.header.participant}/{self.header.session}/{self.header.protocol.task}/{self.header.started}"
+        return f"{self.source.name}/{self.data.shape[1]}"
+
+    def require_task(self, task: str) -> SessionHeader:
+        if not self.header or self.header.protocol.task != task:
+            found = f"a session of the {self.header.protocol.task} task" if self.header else "without oculab's markers"
+            raise OculabError(f"{self.source} is {found}, and this analysis needs the {task} task. Try `oculab analyze`.")
+        return self.header
+
+    def rows(self, *kinds: str) -> list[int]:
+        return [row for row, kind in enumerate(self.kinds) if kind in kinds]
+
+    def signal(self, spec: str) -> np.ndarray:
+        """One channel, or the difference of two given as A:B."""
+        plus, _, minus = spec.partition(":")
+        values = self.data[find_channel(plus.strip(), self.ch_names)]
+        return values - self.data[find_channel(minus.strip(), self.ch_names)] if minus else values
+
+    def runs(self) -> list[Attempt]:
+        """The runs to analyse: no practice, and none that was redone."""
+        return [run for run in attempts(self.markers) if run.status != "redo" and not run.start["practice"]]
+
+    def sample_at(self, time: float) -> int | None:
+        """The nearest sample. None in a gap, and where stamps that jumped back leave two answers."""
+        found, half = [], 0.5 / self.sfreq
+        for start, stop in pairwise(self.edges):
+            if self.times[start] - half <= time <= self.times[stop - 1] + half:
+                found.append(start + min(int(self.times[start:stop].searchsorted(time - half)), stop - start - 1))
+        return found[0] if len(found) == 1 else None
+
+    def unbroken(self, start: int, stop: int) -> bool:
+        """Whether these samples exist and no gap lies among them."""
+        return start >= 0 and stop <= self.edges[-1] and not any(start < edge < stop for edge in self.edges)
+
+    def info(self, rows: list[int] | None = None) -> Any:
+        rows = list(range(len(self.ch_names))) if rows is None else rows
+        info = make_info([self.ch_names[r] for r in rows], [self.kinds[r] for r in rows], self.sfreq, self.rig.eeg.montage)
+        info["line_freq"] = self.rig.eeg.mains_hz
+        info["description"] = "SIMULATED" if self.simulated else None
+        return info
+
+    def annotations(self) -> Any:
+        """Markers as `event` or `event/detail`; gaps, pauses and redone runs as BAD spans."""
+        spans = [(edge - 1, edge + 1, "BAD_gap") for edge in self.edges[1:-1]]
+        for marker in self.markers:
+            if (sample := self.sample_at(marker.time)) is not None:
+                spans.append((sample, sample, marker_label(marker)))
+        for start, stop, label in self.bad_spans():
+            inside = np.flatnonzero((self.times >= start) & (self.times < stop))
+            spans += [(int(inside[0]), int(inside[-1]), label)] if len(inside) else []
+        starts, stops = (np.array([span[side] for span in spans]) / self.sfreq for side in (0, 1))
+        return mne.Annotations(starts, stops - starts, [span[2] for span in spans])
+
+    def bad_spans(self) -> list[tuple[float, float, str]]:
+        spans = [(a.start.time, a.markers[-1].time, "BAD_redone") for a in attempts(self.markers) if a.status == "redo"]
+        marks = [m for m in self.markers if m.event in ("pause", "resume", "run_end", "session_start", "session_end")]
+        ends = [*(marker.time for marker in marks[1:]), np.inf]
+        return spans + [(m.time, end, "BAD_pause") for m, end in zip(marks, ends, strict=False) if m.event == "pause"]
+
+    def to_raw(self) -> Any:
+        raw = mne.io.RawArray(self.data, self.info(), verbose="error")
+        return raw.set_annotations(self.annotations(), verbose="error")
+
+
+def marker_label(marker: Marker) -> str:
+    detail = marker.fields.get("condition") or marker.fields.get("movement")
+    return f"{marker.event}/{detail}" if detail else marker.event

@@ -1,0 +1,1 @@
+"""What every analysis writes: the report, tidy tables and figures."""

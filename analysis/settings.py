@@ -1,0 +1,144 @@
+"""Every choice that an analysis makes. A TOML file with these tables is given with --settings."""
+
+from pathlib import Path
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from protocols.devices import Unit
+from protocols.settings import Name, Settings, Text, parse_settings, read_toml
+
+IntentMethod = Literal["auto", "lda", "eegnet", "eegnet-2017"]
+EogMethod = Literal["anchored", "minus", "ica-svm", "ica-svm-trial", "amuse-svm", "oracle", "calibrated"]
+GazeNetwork = Literal[
+    "spatial-net", "spatial-net-equal", "spatial-net-no-spatial", "spatial-net-no-spatial-equal",
+    "spatial-net-redraw", "cnn", "pyramidal-cnn", "eegnet", "inception-time", "xception",
+]  # fmt: skip
+GazeMethod = Literal["auto", "ridge", "mean", GazeNetwork]
+GAZE_NETWORKS: tuple[GazeNetwork, ...] = get_args(GazeNetwork)
+
+
+class ReadSettings(Settings):
+    rig: Text | None = Field(None, examples=["rig.toml"])
+    """A rig whose [eeg] and [gaze] tables replace the recorded ones, to mend a channel map afterwards."""
+    stream: Name | None = Field(None, examples=["BioSemi"])
+    """The name or source id of the EEG stream, in an XDF file that has several."""
+    unit: Unit | None = Field(None, examples=["uV"])
+    """The true unit of the values, where the file states a wrong one."""
+    eeg_files: list[Text] = []
+    """The vendor's recordings of a session whose amplifier has no LSL. Those in its folder are found anyway."""
+    cnt_format: Literal["auto", "int16", "int32"] = "auto"
+    """The sample width of a Neuroscan file, which cannot always be inferred."""
+
+
+class IntentSettings(Settings):
+    methods: list[IntentMethod] = Field(["auto", "lda", "eegnet", "eegnet-2017"], min_length=1)
+    """The classifiers. The first is the recommended one: it gets the controls and is saved."""
+    lowpass_hz: float = Field(30.0, gt=1, le=200)
+    """The cut-off of the 4th-order Butterworth filter."""
+    window_s: float = Field(0.4, ge=0.1, le=1.2)
+    """Features run from this long before the trigger up to it."""
+    baseline_s: float = Field(0.1, gt=0, le=1.2)
+    """The mean of this last part is subtracted from them."""
+    pursuit_s: tuple[float, float] = (0.45, 1.2)
+    """Shorter and longer pursuits are rejected."""
+    max_range_uv: float = Field(150.0, gt=0)
+    """A pursuit with a larger range in any EEG or EOG channel is rejected."""
+    speech_ratio: float = Field(5.0, gt=1)
+    """The microphone counts as speech at this many times its quiet level."""
+    onset_from: Literal["auto", "gaze", "eog"] = "auto"
+    """Where pursuit onset comes from; auto takes gaze where it was recorded."""
+    channel: Name = "POz"
+    """The electrode of the averages."""
+    bad_channels: list[Name] = []
+    """Channels to leave out, beside those that are found flat or noisy."""
+    min_epochs: int = Field(20, ge=10)
+    """With fewer in either class there is no classifier."""
+    holdout: float = Field(0.2, ge=0.05, le=0.5)
+    """The share of epochs that is kept for the test."""
+    folds: int = Field(4, ge=2, le=5)
+    """Cross-validation folds within the rest."""
+    specificity: float = Field(0.9, ge=0.5, le=0.999)
+    """The threshold turns down this share of the training data's spontaneous epochs."""
+    passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
+    """Training epochs of the networks. Without it: 100 for eegnet and 200 for eegnet-2017."""
+    shuffle_labels: bool = False
+    """A null test: shuffle the labels before anything else."""
+
+
+class EogSettings(Settings):
+    method: EogMethod | None = Field(None, examples=["ica-svm"])
+    """The method whose output is saved. Without it: calibrated if there is a filter, and else anchored."""
+    forehead: tuple[Name, Name, Name, Name] | None = Field(None, examples=[["AF7", "Fp1", "Fp2", "AF8"]])
+    """The four electrodes, from the participant's left to right. Without it, the rig's."""
+    reference: Name | None = Field(None, examples=["F7"])
+    """A channel to subtract from them, if the recording has another reference."""
+    heo: Name | None = Field(None, examples=["F8:F7"])
+    """The conventional HEO to score against, as one channel or RIGHT:LEFT. Without it, HEO if there is one."""
+    veo: Name | None = Field(None, examples=["Fpz:Cz"])
+    """The conventional VEO, as one channel or ABOVE:BELOW."""
+    band_hz: tuple[float, float] = (0.1, 100.0)
+    """The pass band."""
+    mains_hz: Literal[50, 60] | None = Field(None, examples=[50])
+    """The notch. Without it, the rig's, or else whichever hum is stronger."""
+    segment_s: float = Field(20.0, ge=2, le=600)
+    """The length of a trial in a recording without markers."""
+    ar_order: int = Field(5, ge=1, le=8)
+    """The order of the SVM's autoregressive features."""
+    ica_iterations: int = Field(500, ge=1, le=100_000)
+    """FastICA that needs more has not converged."""
+    svm: Text | None = Field(None, examples=["svm/examples.npz"])
+    """A lab's own training examples, from `oculab eog-train`, in place of the shipped simulated ones."""
+    filter: Text | None = Field(None, examples=["analysis/model"])
+    """A calibrated filter from an earlier session with reference electrodes."""
+    drowsiness_window_s: float = Field(60.0, ge=5, le=600)
+    """The sliding window of the drowsiness features."""
+
+
+class GazeSettings(Settings):
+    model: GazeMethod = "auto"
+    """The model to train and save. ridge and mean are always scored beside it."""
+    band_hz: tuple[float, float] = (0.5, 40.0)
+    """The pass band."""
+    window_s: float = Field(1.0, ge=0.1, le=5)
+    """A sample is this much of a fixation's start."""
+    labels: Literal["auto", "tracker", "dot"] = "auto"
+    """auto takes the tracker's mean position where it was recorded, and else the dot's."""
+    causal: bool = False
+    """Train for `oculab live`: a causal filter, and windows that end at any moment of a fixation."""
+    causal_band_hz: tuple[float, float] = (0.03, 40.0)
+    """The causal filter's pass band. It reaches lower, or a long fixation would fade from the signal."""
+    causal_delay_s: float = Field(0.1, ge=0, le=0.5)
+    """A causal model gives the gaze of this long before its window's end."""
+    passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
+    """Training epochs. Without it: 100 for the paper's network, 50 for the five others, 30 within auto."""
+    learning_rate: float | None = Field(None, gt=0, le=1, examples=[0.0001])
+    """Adam's step. Without it: 0.0001, and 0.001 within auto."""
+    weight_decay: float = Field(5e-4, ge=0, le=1)
+    """L2 decay of the paper's network."""
+    batch_size: int = Field(64, ge=2, le=4096)
+    """Samples a step."""
+    calibration_blocks: int = Field(1, ge=1, le=100)
+    """Fine-tuning takes this many of a session's first blocks; the others are the test."""
+    shuffle_labels: bool = False
+    """A null test: shuffle the labels of the training and validation data."""
+
+
+class AnalysisSettings(Settings):
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    seed: int = Field(0, ge=0, lt=2**31)
+    """Seeds every split, initial weight and resampling."""
+    read: ReadSettings = ReadSettings()
+    """Opening recordings."""
+    intent: IntentSettings = IntentSettings()
+    """The moving-balls analysis."""
+    eog: EogSettings = EogSettings()
+    """Forehead EOG."""
+    gaze: GazeSettings = GazeSettings()
+    """Gaze position from EEG."""
+
+
+def load_settings(path: str | Path | None = None) -> AnalysisSettings:
+    """A settings file, or the defaults."""
+    return AnalysisSettings() if path is None else parse_settings(AnalysisSettings, read_toml(Path(path)), path)

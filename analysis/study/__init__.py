@@ -1,0 +1,1 @@
+"""A whole data folder: every session analysed, and the group results."""
