@@ -100,4 +100,6 @@ def load_networks(folder: Path, count: int) -> list[Any]:
         files = [folder / f"network-{number}.keras" for number in range(1, count + 1)]
         return [keras.saving.load_model(file, compile=False, safe_mode=True) for file in files]
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
-        raise OculabError(f"A network in {folder} is missing or damaged ({error}). Restore it, or train again.") from None
+        raise OculabError(
+            f"A network in {folder} is missing or damaged ({error}). Restore it, or train again."
+        ) from None

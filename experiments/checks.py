@@ -130,7 +130,9 @@ def _mains(names: np.ndarray, hum: dict[int, np.ndarray], mains_hz: int) -> Chec
     if np.median(hum[other]) > max(5e-6, 4 * np.median(hum[mains_hz])):
         return Check("Mains", "fail", f"the hum is at {other} Hz", f"Set eeg.mains_hz = {other} in the rig.")
     loud = names[hum[mains_hz] > _MAINS_V]
-    found = f"{np.median(hum[mains_hz]) * 1e6:.1f} µV at {mains_hz} Hz" + (f"; high in {listing(loud)}" * bool(len(loud)))
+    found = f"{np.median(hum[mains_hz]) * 1e6:.1f} µV at {mains_hz} Hz" + (
+        f"; high in {listing(loud)}" * bool(len(loud))
+    )
     return _judge("Mains", not len(loud), found, "Check ground and reference, and move power cables away.")
 
 

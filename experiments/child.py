@@ -96,7 +96,9 @@ class Child:
 
     def expect(self, key: str, timeout_s: float = 120.0) -> Any:
         if not self.wait_until(lambda state: key in state, timeout_s):
-            raise OculabError(f"The {self.name} did not answer within {timeout_s:.0f} s. Close other programs and retry.")
+            raise OculabError(
+                f"The {self.name} did not answer within {timeout_s:.0f} s. Close other programs and retry."
+            )
         return self.state[key]
 
     def close(self, patience_s: float = 10.0) -> None:

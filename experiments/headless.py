@@ -45,7 +45,9 @@ class Headless:
         for role, device in self._world.streamed.items():
             try:
                 pick(role, lsl_devices(rig)[role].stream, [device.info, *device.siblings])
-                self.checks += check_stream(role, Probe(device.info, *device.read(self.now), -device.clock_s), rig, protocol.task)
+                self.checks += check_stream(
+                    role, Probe(device.info, *device.read(self.now), -device.clock_s), rig, protocol.task
+                )
             except OculabError as error:
                 self.checks.append(Check(f"{role} stream", "stop", "ambiguous", str(error)))
         self.on_eeg: Callable[[np.ndarray, np.ndarray], None] | None = None

@@ -56,7 +56,7 @@ class Lab:
         if self._simulator:
             self._simulator.watch(publisher.uids, recording)
         self.task_uids = publisher.uids
-        self.eeg_uid = self.inlets.pop("eeg").info.uid if "eeg" in self.inlets else ""  # only the recorder reads on
+        self.inlets.pop("eeg", None)  # only the recorder reads on
         return Wiring(self._window, self._keys, self._gaze(), publisher, recorder)
 
     def _keys(self) -> list[str]:

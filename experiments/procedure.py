@@ -134,7 +134,9 @@ class Procedure:
         frames, dropped = stage.frames, stage.dropped
 
         def end(status: str) -> None:
-            stage.mark("run_end", run=run.number, status=status, frames=stage.frames - frames, dropped=stage.dropped - dropped)
+            stage.mark(
+                "run_end", run=run.number, status=status, frames=stage.frames - frames, dropped=stage.dropped - dropped
+            )
             stage.present(TextView())
 
         try:
@@ -171,4 +173,6 @@ class Procedure:
             length_s, later_s = run.rest_before_s, later_s + length_s
         practice = ", practice" if run.practice else ""
         title = f"{prefix}run {run.number} of {len(self._plan)}: {run.label} (block {run.block}{practice})"
-        self._stage.console.begin(title[0].upper() + title[1:], self._stage.clock, length_s, later_s, seconds(self._plan))
+        self._stage.console.begin(
+            title[0].upper() + title[1:], self._stage.clock, length_s, later_s, seconds(self._plan)
+        )

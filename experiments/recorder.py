@@ -116,7 +116,9 @@ def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], new
         )
 
 
-def _watch(directory: Directory, lsl: Lsl, inlets: list[Inlet], writer: XdfWriter, gone: threading.Event) -> deque[Inlet]:
+def _watch(
+    directory: Directory, lsl: Lsl, inlets: list[Inlet], writer: XdfWriter, gone: threading.Event
+) -> deque[Inlet]:
     """The slow jobs, off the writing thread: syncing the disk, and opening streams that appear later."""
     newcomers: deque[Inlet] = deque()
     known = {inlet.info.uid for inlet in inlets}

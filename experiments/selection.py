@@ -65,7 +65,9 @@ class Selector:
         if after in (0, len(self._shown_at)):
             return self._shown[-1] if after else None
         start, stop = self._shown_at[after - 1 : after + 1]
-        return self._shown[after - 1] + (self._shown[after] - self._shown[after - 1]) * ((time - start) / (stop - start))
+        return self._shown[after - 1] + (self._shown[after] - self._shown[after - 1]) * (
+            (time - start) / (stop - start)
+        )
 
     def _add(self, start: float, stop: float, distances: np.ndarray) -> None:
         if self._end == len(self._spans):

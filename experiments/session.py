@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from experiments.headless import Headless
     from experiments.lab import Lab
 
-JudgeMaker = Callable[["Lab | Headless", SessionFolder, ExitStack], Judge]
+JudgeMaker = Callable[["Lab | Headless", SessionHeader, SessionFolder, ExitStack], Judge]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ class SessionResult:
     """False when the experimenter quit before the last run."""
 
 
-def new_header(protocol: Protocol, rig: Rig, participant: str, session: str, seed: int | None, simulated: bool) -> SessionHeader:
+def new_header(
+    protocol: Protocol, rig: Rig, participant: str, session: str, seed: int | None, simulated: bool
+) -> SessionHeader:
     if seed is not None and seed < 0:
         raise OculabError(f"The seed {seed} is negative. Give 0 or more.")
     if simulated:
@@ -52,11 +54,15 @@ def new_header(protocol: Protocol, rig: Rig, participant: str, session: str, see
 def resumed_header(folder: SessionFolder, wanted: SessionHeader, seed: int | None, new_rig: bool) -> SessionHeader:
     """The stored session goes on with its own seed and stimuli. Its devices may have been replaced."""
     if not folder.exists:
-        raise OculabError(f"There is no session to resume in {folder.path}. Check the IDs and --data, or drop --resume.")
+        raise OculabError(
+            f"There is no session to resume in {folder.path}. Check the IDs and --data, or drop --resume."
+        )
     stored = folder.header()
     before, now = (header.protocol.model_dump(exclude={"name"}) for header in (stored, wanted))
     if changed := [key for key in before if before[key] != now[key]]:
-        raise OculabError(f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original.")
+        raise OculabError(
+            f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original."
+        )
     if seed not in (None, stored.seed):
         raise OculabError(f"This session's seed is {stored.seed}, not {seed}. Resume without --seed.")
     if not new_rig:
@@ -91,7 +97,9 @@ def run_session(
             length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
             checks = [*site.checks, check_disk(folder.path, site.streams, length_s)]
             if site.simulated and not header.simulated:
-                raise OculabError("The streams found are simulated. Stop `oculab simulate`, or rehearse with --simulate.")
+                raise OculabError(
+                    "The streams found are simulated. Stop `oculab simulate`, or rehearse with --simulate."
+                )
             if not headless or any(check.status != "ok" for check in checks):
                 terminal.print(checks_table(checks))
             require_ready(checks, override_checks)
@@ -100,7 +108,7 @@ def run_session(
             resources.enter_context(FileLock(folder.path / ".lock", timeout=0))
             recording = folder.next_recording()
             wiring = site.start(header, recording)
-            wiring.judge = make_judge(site, folder, resources) if make_judge else None
+            wiring.judge = make_judge(site, header, folder, resources) if make_judge else None
             console = Console(header, terminal, attended=not headless)
             complete = Procedure(header, task, recording, earlier).conduct(wiring, console, checks)
     except Timeout:

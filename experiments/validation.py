@@ -58,7 +58,9 @@ def validate_gaze(stage: Stage) -> None:
         stage.gaze_offset, samples = (0.0, 0.0), []
         for x, y in targets.tolist():
             stage.mark("validation_point", x=x, y=y, light=True)
-            frames = stage.hold(DotView((x, y), 0.5 * screen.px_per_deg, stage.header.protocol.text_colour), settings.point_s)
+            frames = stage.hold(
+                DotView((x, y), 0.5 * screen.px_per_deg, stage.header.protocol.text_colour), settings.point_s
+            )
             samples.append(_gaze_samples(frames))
         quality = assess(targets, samples, settings, screen)
         stage.gaze_offset = quality.offset_px

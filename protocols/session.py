@@ -65,7 +65,9 @@ class SessionHeader:
                 version=str(content["version"]),
             )
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise OculabError(f"The session header in {source} is damaged ({error}). Restore it from a backup.") from None
+            raise OculabError(
+                f"The session header in {source} is damaged ({error}). Restore it from a backup."
+            ) from None
 
 
 @dataclass(frozen=True)

@@ -65,18 +65,26 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
     try:
         rows = [find_channel(name, recording.ch_names) for name in names]
     except OculabError as error:
-        raise OculabError(f"{error} Name the four forehead electrodes, from left to right, with --forehead A,B,C,D.") from None
+        raise OculabError(
+            f"{error} Name the four forehead electrodes, from left to right, with --forehead A,B,C,D."
+        ) from None
     rows += [find_channel(settings.reference, recording.ch_names)] if settings.reference else []
     if len(set(rows)) < len(rows):
         raise OculabError("The four forehead electrodes and the reference must be different channels.")
     if len(recording.times) < _MIN_S * sfreq or sfreq < _MIN_SFREQ:
-        raise OculabError(f"{recording.source} is too short or too slow: at least {_MIN_S:g} s at {_MIN_SFREQ:g} Hz are needed.")
+        raise OculabError(
+            f"{recording.source} is too short or too slow: at least {_MIN_S:g} s at {_MIN_SFREQ:g} Hz are needed."
+        )
     if not 0 < settings.band_hz[0] < min(settings.band_hz[1], 10):
         raise OculabError("eog.band_hz must be [low, high], with low above 0 and below 10 Hz.")
     raw, ch_names = recording.data[rows], [recording.ch_names[row] for row in rows]
     wiring = np.c_[np.eye(4), -np.ones((4, len(rows) - 4))]
-    mains_hz = settings.mains_hz or (recording.rig.eeg.mains_hz if recording.header else _stronger_hum(wiring @ raw, sfreq))
-    band = Band(ch_names, wiring, raw, raw, sfreq, recording.edges, settings.band_hz, mains_hz, _trials(recording, settings))
+    mains_hz = settings.mains_hz or (
+        recording.rig.eeg.mains_hz if recording.header else _stronger_hum(wiring @ raw, sfreq)
+    )
+    band = Band(
+        ch_names, wiring, raw, raw, sfreq, recording.edges, settings.band_hz, mains_hz, _trials(recording, settings)
+    )
     _check_electrodes(band)
     band.data = band.filter(band.wiring @ raw)
     return band
@@ -102,7 +110,13 @@ def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
         for shown, ended in zip(marks, marks[1:], strict=False):  # noqa: RUF007
             start, stop = recording.sample_at(shown.time), recording.sample_at(ended.time)
             whole = (shown.event, ended.event) == ("movement", "black") and "unlit" not in shown.fields
-            if whole and start is not None and stop is not None and stop > start + 30 and recording.unbroken(start, stop):
+            if (
+                whole
+                and start is not None
+                and stop is not None
+                and stop > start + 30
+                and recording.unbroken(start, stop)
+            ):
                 trials.append(Trial(start, stop, shown["movement"]))
     if trials:
         return trials
@@ -129,13 +143,21 @@ def _check_electrodes(band: Band) -> None:
     slow = band.filter(band.wiring @ raw)
     for first, second in combinations(range(4), 2):
         alike = robust_sd(slow[first] - slow[second]) < 0.02 * robust_sd(slow[second])
-        if alike and np.std(slow[first] - slow[second]) < 0.03 * np.std(slow[second]) and not dead.keys() & {first, second}:
+        if (
+            alike
+            and np.std(slow[first] - slow[second]) < 0.03 * np.std(slow[second])
+            and not dead.keys() & {first, second}
+        ):
             dead[second if second < 3 else first] = f"{names[first]} and {names[second]} are bridged"
     if len(dead) > 1:
-        raise OculabError(f"{listing(dead.values())}. With two electrodes lost, no EOG can be extracted. Check the band, or --forehead.")
+        raise OculabError(
+            f"{listing(dead.values())}. With two electrodes lost, no EOG can be extracted. Check the band, or --forehead."
+        )
     for row, problem in dead.items():
         band.wiring[row] = _STAND_INS[row] @ band.wiring
-        band.problems.append(f"{problem}. {names[row]} was estimated from its neighbours, so the output is less reliable.")
+        band.problems.append(
+            f"{problem}. {names[row]} was estimated from its neighbours, so the output is less reliable."
+        )
     for row in (row for row in range(len(raw)) if row not in dead and np.ptp(raw[row])):
         # An amplifier at its limit repeats the extreme value; an electrode that has died repeats any.
         still = [(a, b + 1) for a, b in stretches(steps[row] == 0) if b - a >= max(4, 0.02 * band.sfreq)]
@@ -143,5 +165,7 @@ def _check_electrodes(band: Band) -> None:
         spans = [(a, b) for a, b in still if raw[row, a] in limits or b - a > 0.5 * band.sfreq]
         if spans:
             share = sum(b - a for a, b in spans) / raw.shape[1]
-            band.problems.append(f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked BAD_saturated.")
+            band.problems.append(
+                f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked BAD_saturated."
+            )
             band.saturated += spans

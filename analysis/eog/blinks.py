@@ -51,12 +51,17 @@ def find_blinks(veo: np.ndarray, sfreq: float, thresholds: BlinkThresholds) -> l
     lobes.sort()
     blinks = []
     for (start, closed, first, closing), (opening, stop, second, reopening) in zip(lobes, lobes[1:], strict=False):  # noqa: RUF007
-        brief = max(closed - start, stop - opening) <= MAX_LOBE_S * sfreq and reopening - closing <= MAX_PEAK_TO_PEAK_S * sfreq
+        brief = (
+            max(closed - start, stop - opening) <= MAX_LOBE_S * sfreq
+            and reopening - closing <= MAX_PEAK_TO_PEAK_S * sfreq
+        )
         if (first, second) == (1, -1) and brief and start > 1 and stop < len(veo):
             peak = start + int(veo[start:stop].argmax())
             rise, fall = veo[peak] - veo[start - 1], veo[peak] - veo[stop - 1]
             if 0.35 * rise < fall < 3 * rise:
-                blinks.append(Blink(start, peak, stop, float(rise), float(velocity[closing]), -float(velocity[reopening])))
+                blinks.append(
+                    Blink(start, peak, stop, float(rise), float(velocity[closing]), -float(velocity[reopening]))
+                )
     return blinks
 
 

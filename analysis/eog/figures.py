@@ -28,7 +28,11 @@ def correlation_figure(scores: pd.DataFrame) -> Figure | None:
             ax.plot(places, values, MARKS[index], color=COLOURS[index], ms=4.5, label=method)
         for place in range(0, len(movements), 2):
             ax.axvspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
-        ax.set(ylabel=f"{name}: r with the reference", ylim=(min(0, ax.get_ylim()[0]), 1.04), xlim=(-0.5, len(movements) - 0.5))
+        ax.set(
+            ylabel=f"{name}: r with the reference",
+            ylim=(min(0, ax.get_ylim()[0]), 1.04),
+            xlim=(-0.5, len(movements) - 0.5),
+        )
     axes[1].set_xticks(range(len(movements)), [name.replace("_", " ") for name in movements], rotation=35, ha="right")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
@@ -38,11 +42,19 @@ def traces_figure(eog: np.ndarray, references: dict[str, np.ndarray], trials: li
     figure, axes = new_figure(len(trials), 2, 0.9 + 1.55 * len(trials))
     for (trial_index, direction), ax in np.ndenumerate(axes.reshape(-1, 2)):
         trial, name = trials[trial_index], (HEO, VEO)[direction]
-        samples = np.arange(trial.start, min(trial.stop, trial.start + round(_SHOWN_S * sfreq)), max(1, int(sfreq // 100)))
+        samples = np.arange(
+            trial.start, min(trial.stop, trial.start + round(_SHOWN_S * sfreq)), max(1, int(sfreq // 100))
+        )
         ours = eog[direction, samples] * 1e6
         if name in references:
             theirs = references[name][samples]
-            ax.plot(samples / sfreq, (theirs - theirs.mean()) * ours.std() / theirs.std() + ours.mean(), color=ORANGE, lw=1.3, label="reference, rescaled")
+            ax.plot(
+                samples / sfreq,
+                (theirs - theirs.mean()) * ours.std() / theirs.std() + ours.mean(),
+                color=ORANGE,
+                lw=1.3,
+                label="reference, rescaled",
+            )
         ax.plot(samples / sfreq, ours, color=BLUE, lw=0.8, label="from the forehead")
         ax.set_ylabel(f"{name} (µV)")
         ax.set_title((trial.movement or "").replace("_", " "), fontsize=9, loc="left")
@@ -54,7 +66,11 @@ def traces_figure(eog: np.ndarray, references: dict[str, np.ndarray], trials: li
 
 def drowsiness_figure(features: pd.DataFrame) -> Figure:
     figure, axes = new_figure(1, 3, 2.6)
-    labels = {"blink_rate": "Blinks a minute", "blink_duration": "Blink duration (s)", "slow_eye_movement_share": "Share of slow seconds"}
+    labels = {
+        "blink_rate": "Blinks a minute",
+        "blink_duration": "Blink duration (s)",
+        "slow_eye_movement_share": "Share of slow seconds",
+    }
     for ax, (column, label) in zip(axes, labels.items(), strict=True):
         ax.plot(features["time_s"] / 60, features[column], color=BLUE, lw=1)
         ax.set(xlabel="Time (min)", ylabel=label, ylim=(0, None))

@@ -9,6 +9,7 @@ from analysis.signals import robust_sd
 
 _MIDDLE = np.array([0, 0.5, 0.5, 0])
 _SHARP_HZ, _SMOOTH_HZ = 40.0, 8.0
+_MAX_LEAK = 0.12
 _EVIDENCE_S = 0.1  # this much saccade time, or three blinks, weigh as much as the prior
 
 
@@ -34,9 +35,9 @@ def anchored_weights(band: Band) -> np.ndarray:
     veo, heo = vertical @ smooth, MINUS[0] @ smooth
     blinks = find_blinks(veo, band.sfreq, BlinkThresholds.relative_to(veo, band.sfreq))
     shares = np.array([(heo[b.peak] - (heo[b.start] + heo[b.stop]) / 2) / b.amplitude for b in blinks])
-    # Winks and blinks during saccades scatter widely, and then say nothing about a leak.
-    trust = 1 / (1 + (robust_sd(shares) / 0.1) ** 2) if len(shares) else 0.0
-    return np.stack([MINUS[0] - trust * _shrunk_median(shares, 0.0, 3) * vertical, vertical])
+    # A larger share is no leak but a wink, or a blink during a saccade.
+    leak = _shrunk_median(shares[np.abs(shares) < _MAX_LEAK], 0.0, 3)
+    return np.stack([MINUS[0] - leak * vertical, vertical])
 
 
 def _shrunk_median(values: np.ndarray, prior: float, prior_weight: float) -> float:

@@ -29,19 +29,27 @@ class _Chain:
     def __init__(self, card: ModelCard, arrays: dict[str, np.ndarray]) -> None:
         sfreq, low_hz = card.sfreq, card.preprocessing["highpass_hz"]
         self._weights = arrays["weights"] @ arrays["wiring"]
-        self._sharp = CausalFilter(np.vstack([butterworth(sfreq, low_hz, _SHARP_HZ), notch(sfreq, card.preprocessing["mains_hz"])]))
+        self._sharp = CausalFilter(
+            np.vstack([butterworth(sfreq, low_hz, _SHARP_HZ), notch(sfreq, card.preprocessing["mains_hz"])])
+        )
         # No high-pass for events: its decay after a saccade would look like a slow movement.
         self._smooth = CausalFilter(butterworth(sfreq, None, LOWPASS_HZ))
 
     def __call__(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mixed = (self._weights[:, :, None] * data).sum(axis=1)  # not a matrix product, whose rounding depends on the size
+        mixed = (self._weights[:, :, None] * data).sum(
+            axis=1
+        )  # not a matrix product, whose rounding depends on the size
         return self._sharp(mixed), self._smooth(mixed)
 
 
-def eog_model(band: Band, weights: np.ndarray, method: str, window_s: float, simulated: bool, source: str) -> tuple[ModelCard, dict[str, Any]]:
+def eog_model(
+    band: Band, weights: np.ndarray, method: str, window_s: float, simulated: bool, source: str
+) -> tuple[ModelCard, dict[str, Any]]:
     """A card and arrays, with the event thresholds measured on this recording through the causal filters."""
     preprocessing = {"highpass_hz": band.band_hz[0], "mains_hz": band.mains_hz}
-    card = ModelCard("eog", method, band.ch_names, band.sfreq, preprocessing, simulated, [source], {"window_s": window_s})
+    card = ModelCard(
+        "eog", method, band.ch_names, band.sfreq, preprocessing, simulated, [source], {"window_s": window_s}
+    )
     arrays = {"weights": weights, "wiring": band.wiring}
     smooth = band.in_trials(_Chain(card, arrays)(band.raw)[1])
     card.details["blinks"] = asdict(BlinkThresholds.relative_to(smooth[1], band.sfreq))
@@ -54,7 +62,10 @@ class EogDecoder:
 
     def __init__(self, card: ModelCard, arrays: dict[str, np.ndarray]) -> None:
         self.ch_names, self.sfreq, self._chain = card.ch_names, card.sfreq, _Chain(card, arrays)
-        self._blinks, self._saccades = BlinkThresholds(**card.details["blinks"]), SaccadeThresholds(**card.details["saccades"])
+        self._blinks, self._saccades = (
+            BlinkThresholds(**card.details["blinks"]),
+            SaccadeThresholds(**card.details["saccades"]),
+        )
         self._second, self._wait = round(self.sfreq), round(_SACCADE_WAIT_S * self.sfreq)
         self._smooth, self._times, self._seen = np.zeros((2, 0)), np.zeros(0), 0
         self._seconds: deque[tuple[list[float], bool]] = deque(maxlen=round(card.details["window_s"]))
@@ -82,7 +93,11 @@ class EogDecoder:
         saccades = find_saccades(self._smooth, self.sfreq, self._saccades, blinks)
         # Each event is sent at one fixed sample, so chunks of any size give the same events in the same order.
         due: list[tuple[int, int, dict[str, Any]]] = [
-            (b.stop, b.peak, {"event": "blink", "amplitude_v": b.amplitude, "duration_s": (b.stop - b.start) / self.sfreq})
+            (
+                b.stop,
+                b.peak,
+                {"event": "blink", "amplitude_v": b.amplitude, "duration_s": (b.stop - b.start) / self.sfreq},
+            )
             for b in blinks
         ]
         due += [(s.stop + self._wait, s.start, {"event": "saccade", "heo_v": s.heo, "veo_v": s.veo}) for s in saccades]
@@ -96,10 +111,15 @@ class EogDecoder:
             self._seconds.append(([(b.stop - b.start) / self.sfreq for b in blinks[first:last]], self._is_slow(end)))
             durations = [duration for each, _ in self._seconds for duration in each]
             slow = np.mean([is_slow for _, is_slow in self._seconds])
-            features.append((60 * len(durations) / len(self._seconds), np.mean(durations) if durations else np.nan, slow))
+            features.append(
+                (60 * len(durations) / len(self._seconds), np.mean(durations) if durations else np.nan, slow)
+            )
         outputs: list[Output] = [
             (times, sharp.T),
-            (self._times[[event[1] for event in events]], np.array([json.dumps(event[2]) for event in events], object).reshape(-1, 1)),
+            (
+                self._times[[event[1] for event in events]],
+                np.array([json.dumps(event[2]) for event in events], object).reshape(-1, 1),
+            ),
             (self._times[ends], np.array(features).reshape(-1, len(FEATURES))),
         ]
         kept = round(_CONTEXT_S * self.sfreq)
@@ -110,4 +130,6 @@ class EogDecoder:
         """Whether the eyes travelled sideways in this second, and no quarter of it held most of the way."""
         heo = self._smooth[0, end - self._second + 1 : end + 1]
         quarter = max(1, self._second // 4)
-        return bool(np.ptp(heo) > max(_SLOW_TRAVEL_S * self._saccades.heo, np.abs(heo[quarter:] - heo[:-quarter]).max() / 0.75))
+        return bool(
+            np.ptp(heo) > max(_SLOW_TRAVEL_S * self._saccades.heo, np.abs(heo[quarter:] - heo[:-quarter]).max() / 0.75)
+        )

@@ -26,7 +26,9 @@ class Extraction:
     problems: dict[str, str] = field(default_factory=dict)
 
 
-def extract(band: Band, references: np.ndarray | None, saved: np.ndarray | None, settings: EogSettings, seed: int) -> Extraction:
+def extract(
+    band: Band, references: np.ndarray | None, saved: np.ndarray | None, settings: EogSettings, seed: int
+) -> Extraction:
     """`references` reach only the oracle, the agreement, and the estimate of what a calibration would give."""
     result = Extraction(weights={"anchored": anchored_weights(band), "minus": MINUS})
     if saved is not None:
@@ -36,13 +38,18 @@ def extract(band: Band, references: np.ndarray | None, saved: np.ndarray | None,
 
     classifier = EyeClassifier(Examples.load(Path(settings.svm or SHIPPED)), band.sfreq, settings.ar_order)
     session = fast_ica(band.in_trials(band.data), seed, settings.ica_iterations)
-    by_trial = [fast_ica(band.data[:, trial.span], seed, settings.ica_iterations) for trial in track(band.trials, "Separating trials")]
+    by_trial = [
+        fast_ica(band.data[:, trial.span], seed, settings.ica_iterations)
+        for trial in track(band.trials, "Separating trials")
+    ]
     if not session.converged:
         result.problems["ica-svm"] = result.problems["oracle"] = (
             f"FastICA did not converge in {settings.ica_iterations} iterations, so ica-svm and the oracle are not reliable."
         )
     if failed := [number for number, separation in enumerate(by_trial, 1) if not separation.converged]:
-        result.problems["ica-svm-trial"] = f"FastICA did not converge in trials {listing(failed)}; ica-svm-trial uses the session's there."
+        result.problems["ica-svm-trial"] = (
+            f"FastICA did not converge in trials {listing(failed)}; ica-svm-trial uses the session's there."
+        )
     separations = {
         "ica-svm": [session] * len(by_trial),
         "ica-svm-trial": [separation if separation.converged else session for separation in by_trial],
@@ -54,7 +61,9 @@ def extract(band: Band, references: np.ndarray | None, saved: np.ndarray | None,
         if references is not None:
             result.agreement[method] = choices == choose_best(band, each, references)
     if references is not None:
-        result.outputs["oracle"] = join(band, separations["ica-svm"], choose_best(band, separations["ica-svm"], references))
+        result.outputs["oracle"] = join(
+            band, separations["ica-svm"], choose_best(band, separations["ica-svm"], references)
+        )
         if saved is None and len(band.trials) > 1:
             result.outputs["calibrated-halves"] = _cross_calibrated(band, references)
     return result

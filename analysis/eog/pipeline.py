@@ -36,7 +36,9 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     if method == "oracle" and both is None:
         raise OculabError("The oracle chooses by the reference electrodes. Name them with --heo and --veo.")
     if method == "calibrated" and saved is None:
-        raise OculabError("The calibrated method needs --filter: the calibrated-filter folder of a session with reference electrodes.")
+        raise OculabError(
+            "The calibrated method needs --filter: the calibrated-filter folder of a session with reference electrodes."
+        )
     result = extract(band, both, saved, options, settings.seed)
     eog = result.outputs[method]
 
@@ -45,7 +47,11 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     report.warnings += band.problems + reference_warnings
     add_quality(report, recording)
     for problem in dict.fromkeys(result.problems.values()):
-        (report.warnings.append if problem in (result.problems.get(method), result.problems.get("ica-svm")) else report.text)(problem)
+        (
+            report.warnings.append
+            if problem in (result.problems.get(method), result.problems.get("ica-svm"))
+            else report.text
+        )(problem)
     if options.filter and load_card(Path(options.filter)).simulated and not recording.simulated:
         report.warnings.append("The calibrated filter was fitted on SIMULATED data, and this recording is real.")
     _save_signals(report, recording, band, eog)
@@ -53,8 +59,16 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     if references:
         _add_agreement(report, scores.table, method)
     report.heading(f"Traces, by {method}")
-    shown = [next(t for t in band.trials if t.movement == name) for name in _SHOWN if any(t.movement == name for t in band.trials)]
-    report.figure(figures.traces_figure(eog, references, shown or band.trials[:3], band.sfreq), "traces", "HEO is positive to the participant's right, and VEO upward.")
+    shown = [
+        next(t for t in band.trials if t.movement == name)
+        for name in _SHOWN
+        if any(t.movement == name for t in band.trials)
+    ]
+    report.figure(
+        figures.traces_figure(eog, references, shown or band.trials[:3], band.sfreq),
+        "traces",
+        "HEO is positive to the participant's right, and VEO upward.",
+    )
     counts = _add_events(report, band, eog, scores, method)
     model = _add_models(report, recording, band, result.weights, method, both, options)
 
@@ -67,7 +81,9 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     if band.problems or method in result.problems:
         verdict += " Read the warnings before using them."
     if inverted := [name for name in references if overall[f"{name.lower()}_r"] < -0.3]:
-        report.warnings.append(f"{' and '.join(inverted)} runs against its reference. Check the reference's polarity, and that the electrodes are given from left to right.")
+        report.warnings.append(
+            f"{' and '.join(inverted)} runs against its reference. Check the reference's polarity, and that the electrodes are given from left to right."
+        )
     return report.finish(verdict, _methods(band, options), scores.table, settings, ["eog"], model)
 
 
@@ -78,9 +94,13 @@ def _with_saved_filter(recording: Recording, options: EogSettings) -> tuple[EogS
     folder = model_folder(path / "calibrated-filter" if (path / "calibrated-filter").is_dir() else path)
     card = load_card(folder, "eog")
     if card.method != "calibrated":
-        raise OculabError(f"{path} is the blind {card.method} filter. Give the calibrated-filter folder of a session with reference electrodes.")
+        raise OculabError(
+            f"{path} is the blind {card.method} filter. Give the calibrated-filter folder of a session with reference electrodes."
+        )
     if recording.identity in card.trained_on:
-        raise OculabError("This filter was fitted on this very recording, so its score would mean nothing. Apply it to another.")
+        raise OculabError(
+            "This filter was fitted on this very recording, so its score would mean nothing. Apply it to another."
+        )
     if not options.forehead:
         card.rows_in(recording.ch_names, recording.source)
         options = options.replace(forehead=card.ch_names[:4], reference=options.reference or [*card.ch_names, None][4])
@@ -100,19 +120,29 @@ def _save_signals(report: Report, recording: Recording, band: Band, eog: np.ndar
 def _score(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:
     """With markers, the mean of the trials' correlations, as in the paper. Without, that of the whole recording."""
     movements = np.array([trial.movement or "" for trial in band.trials])
-    subsets = {"all": movements != "", "eye_movements": np.isin(movements, EYE_MOVEMENTS)} | {m: movements == m for m in MOVEMENTS}
+    subsets = {"all": movements != "", "eye_movements": np.isin(movements, EYE_MOVEMENTS)} | {
+        m: movements == m for m in MOVEMENTS
+    }
     for method, eog in result.outputs.items():
         for name, reference in references.items():
             direction, metric = (HEO, VEO).index(name), f"{name.lower()}_r"
             if not subsets["all"].any():
                 scores.add(method, "all", metric, float(correlation(eog[direction], reference)), 1)
-            by_trial = np.array([correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials])
+            by_trial = np.array(
+                [correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials]
+            )
             for subset, mask in subsets.items():
                 if mask.any():
                     low, high = np.clip(mean_interval(by_trial[mask]), -1, 1)
                     scores.add(method, subset, metric, by_trial[mask].mean(), int(mask.sum()), (low, high))
             if method in result.agreement:
-                scores.add(method, "all", f"{name.lower()}_oracle_agreement", result.agreement[method][:, direction].mean(), len(movements))
+                scores.add(
+                    method,
+                    "all",
+                    f"{name.lower()}_oracle_agreement",
+                    result.agreement[method][:, direction].mean(),
+                    len(movements),
+                )
 
 
 def method_table(scores: pd.DataFrame) -> pd.DataFrame:
@@ -136,7 +166,11 @@ def _add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
         f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last columns give the share "
         "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the reference.",
     )
-    report.figure(figures.correlation_figure(scores), "correlations", "Correlation by movement and method, after the paper's Figure 3.")
+    report.figure(
+        figures.correlation_figure(scores),
+        "correlations",
+        "Correlation by movement and method, after the paper's Figure 3.",
+    )
 
 
 def _add_events(report: Report, band: Band, eog: np.ndarray, scores: Scores, method: str) -> str:
@@ -156,15 +190,26 @@ def _add_events(report: Report, band: Band, eog: np.ndarray, scores: Scores, met
     report.heading("Blinks and saccades")
     minutes = eog.shape[1] / sfreq / 60
     rows = []
-    for name, table, sizes in (("blink", blink_table, blink_table["amplitude_v"]), ("saccade", saccade_table, np.hypot(saccade_table["heo_v"], saccade_table["veo_v"]))):
+    for name, table, sizes in (
+        ("blink", blink_table, blink_table["amplitude_v"]),
+        ("saccade", saccade_table, np.hypot(saccade_table["heo_v"], saccade_table["veo_v"])),
+    ):
         scores.add(method, "all", f"{name}s_per_minute", len(table) / minutes, len(table))
-        rows.append((f"{name.title()}s", len(table), len(table) / minutes, 1e6 * sizes.median(), table["duration_s"].median()))
+        rows.append(
+            (f"{name.title()}s", len(table), len(table) / minutes, 1e6 * sizes.median(), table["duration_s"].median())
+        )
     report.table(pd.DataFrame(rows, columns=["Event", "Count", "A minute", "Median size (µV)", "Median duration (s)"]))
     return f"{len(blinks)} blinks and {len(saccades)} saccades"
 
 
 def _add_models(
-    report: Report, recording: Recording, band: Band, weights: dict[str, np.ndarray], method: str, references: np.ndarray | None, options: EogSettings
+    report: Report,
+    recording: Recording,
+    band: Band,
+    weights: dict[str, np.ndarray],
+    method: str,
+    references: np.ndarray | None,
+    options: EogSettings,
 ) -> Path:
     origin = (options.drowsiness_window_s, recording.simulated, recording.identity)
     method = method if method in weights else "anchored"  # a choice made for each whole trial cannot be made live
@@ -183,7 +228,9 @@ def _add_models(
         both = CausalFilter(butterworth(band.sfreq, None, 20.0))(np.vstack([band.data, references]))
         fitted = calibrated_weights(band.in_trials(both[:4]), band.in_trials(both[4:]))
         save_model(report.folder / "calibrated-filter", *eog_model(band, fitted, "calibrated", *origin))
-        report.text("A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions with --filter.")
+        report.text(
+            "A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions with --filter."
+        )
     return save_model(report.folder / "model", card, arrays)
 
 

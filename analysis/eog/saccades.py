@@ -31,7 +31,9 @@ class SaccadeThresholds:
         return cls(*np.maximum(6 * robust_sd(np.diff(eog, axis=1) * sfreq), 1e-300).tolist())
 
 
-def find_saccades(eog: np.ndarray, sfreq: float, thresholds: SaccadeThresholds, blinks: Sequence[Blink]) -> list[Saccade]:
+def find_saccades(
+    eog: np.ndarray, sfreq: float, thresholds: SaccadeThresholds, blinks: Sequence[Blink]
+) -> list[Saccade]:
     """`eog` is low-passed HEO and VEO. Whatever touches a blink is the lid, and is left out."""
     velocity = np.diff(eog, axis=1, prepend=eog[:, :1]) * sfreq
     speed = np.hypot(velocity[0] / thresholds.heo, velocity[1] / thresholds.veo)

@@ -57,7 +57,9 @@ class Examples:
         arrays = load_arrays(path / "examples.npz" if path.is_dir() else path)
         names = [field.name for field in fields(cls)]
         if not arrays.keys() >= {"format", *names} or arrays["format"] > FORMAT:
-            raise OculabError(f"{path} is no table of examples that this version knows. Make one with `oculab eog-train`.")
+            raise OculabError(
+                f"{path} is no table of examples that this version knows. Make one with `oculab eog-train`."
+            )
         return cls(*(arrays[name] for name in names))
 
     def save(self, path: Path) -> None:
@@ -84,9 +86,13 @@ class EyeClassifier:
     def __init__(self, examples: Examples, sfreq: float, order: int) -> None:
         self._sfreq, self._order = sfreq, order
         self.n_bands = min(examples.n_bands, int(sfreq / 2 / BAND_HZ))
-        self._svm = _machine().fit(features(examples.bands, examples.correlations, self.n_bands, order), examples.is_eog)
+        self._svm = _machine().fit(
+            features(examples.bands, examples.correlations, self.n_bands, order), examples.is_eog
+        )
 
     def probabilities(self, components: np.ndarray, whole: np.ndarray) -> np.ndarray:
         """Rising with each component's likeness to EOG. Only their order is used."""
-        bands, correlations = map(np.array, zip(*(describe(row, whole, self._sfreq) for row in components), strict=True))
+        bands, correlations = map(
+            np.array, zip(*(describe(row, whole, self._sfreq) for row in components), strict=True)
+        )
         return expit(self._svm.decision_function(features(bands, correlations, self.n_bands, self._order)))

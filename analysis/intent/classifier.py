@@ -28,7 +28,9 @@ class Classifier:
         return self.model.predict(x)
 
 
-def fit_classifier(method: str, x: np.ndarray, y: np.ndarray, sfreq: float, settings: IntentSettings, seed: int) -> Classifier:
+def fit_classifier(
+    method: str, x: np.ndarray, y: np.ndarray, sfreq: float, settings: IntentSettings, seed: int
+) -> Classifier:
     folds = list(StratifiedKFold(settings.folds, shuffle=True, random_state=seed).split(x, y))
     model: Linear | Networks
     if method in ("auto", "lda"):
@@ -43,8 +45,16 @@ def fit_classifier(method: str, x: np.ndarray, y: np.ndarray, sfreq: float, sett
 def save_classifier(folder: Path, classifier: Classifier, card: ModelCard) -> Path:
     model = classifier.model
     networks = [] if isinstance(model, Linear) else model.models
-    details = {"threshold": classifier.threshold, "validation_auc": classifier.validation_auc, "networks": len(networks)}
-    arrays = {"weights": model.weights, "bias": model.bias} if isinstance(model, Linear) else {"resampling": model.resampling}
+    details = {
+        "threshold": classifier.threshold,
+        "validation_auc": classifier.validation_auc,
+        "networks": len(networks),
+    }
+    arrays = (
+        {"weights": model.weights, "bias": model.bias}
+        if isinstance(model, Linear)
+        else {"resampling": model.resampling}
+    )
     return save_model(folder, replace(card, details=card.details | details), arrays, networks)
 
 

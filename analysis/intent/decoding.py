@@ -68,7 +68,9 @@ def decode(data: Labelled, settings: IntentSettings, seed: int, scores: Scores) 
         data = replace(data, conditions=rng.permutation(data.conditions))
     y = data.y
     strata = data.conditions if np.unique(data.conditions, return_counts=True)[1].min() >= 5 else y
-    train, test = map(np.sort, train_test_split(np.arange(len(y)), test_size=settings.holdout, stratify=strata, random_state=seed))
+    train, test = map(
+        np.sort, train_test_split(np.arange(len(y)), test_size=settings.holdout, stratify=strata, random_state=seed)
+    )
 
     def fit(method: str, rows: list[int], on: np.ndarray, labels: np.ndarray = y) -> Classifier:
         return fit_classifier(method, data.x[on][:, rows], labels[on], data.sfreq, settings, seed)
@@ -110,16 +112,26 @@ def decode(data: Labelled, settings: IntentSettings, seed: int, scores: Scores) 
 
 
 def _score(
-    scores: Scores, method: str, data: Labelled, test: np.ndarray, probability: np.ndarray, threshold: float, specificity: float
+    scores: Scores,
+    method: str,
+    data: Labelled,
+    test: np.ndarray,
+    probability: np.ndarray,
+    threshold: float,
+    specificity: float,
 ) -> None:
     for subset, mask in data.contrasts().items():
         y, p = data.y[test][mask[test]], probability[mask[test]]
         if not 0 < y.sum() < len(y):
             continue
         scores.add(method, subset, "auc", auc(y, p), len(y), auc_interval(y, p))
-        scores.add(method, subset, "p_value", stats.mannwhitneyu(p[y == 1], p[y == 0], alternative="greater").pvalue, len(y))
+        scores.add(
+            method, subset, "p_value", stats.mannwhitneyu(p[y == 1], p[y == 0], alternative="greater").pvalue, len(y)
+        )
         hits, refusals = p[y == 1] > threshold, p[y == 0] <= threshold
-        scores.add(method, subset, f"sensitivity_at_{100 * specificity:g}", hits.mean(), len(hits), share_interval(hits))
+        scores.add(
+            method, subset, f"sensitivity_at_{100 * specificity:g}", hits.mean(), len(hits), share_interval(hits)
+        )
         scores.add(method, subset, "specificity", refusals.mean(), len(refusals), share_interval(refusals))
 
 

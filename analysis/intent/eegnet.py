@@ -40,9 +40,13 @@ class SharedTemporalFilters(layers.Layer):
         ops = keras.ops
         _, times, depth, filters = x.shape
         columns = ops.reshape(ops.transpose(x, (1, 3, 0, 2)), (times, -1))
-        cosine, sine = ops.unstack(ops.reshape(ops.matmul(self._forward, columns), (2, len(self._taps[0]), filters, -1)))
+        cosine, sine = ops.unstack(
+            ops.reshape(ops.matmul(self._forward, columns), (2, len(self._taps[0]), filters, -1))
+        )
         even, odd = ops.unstack(ops.matmul(self._taps, self.kernel)[..., None])
-        spectra = ops.reshape(ops.stack([cosine * even + sine * odd, sine * even - cosine * odd]), (len(self._forward), -1))
+        spectra = ops.reshape(
+            ops.stack([cosine * even + sine * odd, sine * even - cosine * odd]), (len(self._forward), -1)
+        )
         return ops.transpose(ops.reshape(ops.matmul(self._back, spectra), (times, filters, -1, depth)), (2, 0, 3, 1))
 
     def get_config(self) -> dict[str, Any]:
@@ -65,14 +69,18 @@ def eegnet_head(x: Any) -> Any:
     x = layers.SeparableConv1D(F2, 16, padding="same", use_bias=False, name="separable")(x)
     x = layers.BatchNormalization(momentum=_MOMENTUM, name="separable_norm")(x)
     x = layers.Dropout(0.5)(layers.AveragePooling1D(min(8, x.shape[1]))(layers.ELU()(x)))
-    return layers.Dense(2, "softmax", kernel_constraint=keras.constraints.MaxNorm(0.25), name="classes")(layers.Flatten()(x))
+    return layers.Dense(2, "softmax", kernel_constraint=keras.constraints.MaxNorm(0.25), name="classes")(
+        layers.Flatten()(x)
+    )
 
 
 def eegnet_2017(n_channels: int, n_times: int) -> Any:
     """The preprint of Lawhern et al., with the dropout that we infer Zhao et al. to have used."""
 
     def finish(x: Any, dropout: float, name: str) -> Any:
-        return layers.Dropout(dropout)(layers.ELU()(layers.BatchNormalization(momentum=_MOMENTUM, name=f"{name}_norm")(x)))
+        return layers.Dropout(dropout)(
+            layers.ELU()(layers.BatchNormalization(momentum=_MOMENTUM, name=f"{name}_norm")(x))
+        )
 
     inputs = keras.Input((n_times, n_channels))
     x = finish(layers.Dense(16, name="spatial")(inputs), 0.72, "spatial")

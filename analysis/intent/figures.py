@@ -18,8 +18,22 @@ def averages_figure(averages: pd.DataFrame, channel: str) -> Figure:
         for condition, (colour, dashes) in STYLES.items():
             rows = averages[(averages["lock"] == lock) & (averages["condition"] == condition)]
             if len(rows):
-                ax.plot(rows["time_s"], rows["uv"], dashes, color=colour, lw=1.4, label=f"{condition} (n = {rows['n'].max()})")
-                ax.fill_between(rows["time_s"], rows["uv"] - rows["sem_uv"], rows["uv"] + rows["sem_uv"], color=colour, alpha=0.15, lw=0)
+                ax.plot(
+                    rows["time_s"],
+                    rows["uv"],
+                    dashes,
+                    color=colour,
+                    lw=1.4,
+                    label=f"{condition} (n = {rows['n'].max()})",
+                )
+                ax.fill_between(
+                    rows["time_s"],
+                    rows["uv"] - rows["sem_uv"],
+                    rows["uv"] + rows["sem_uv"],
+                    color=colour,
+                    alpha=0.15,
+                    lw=0,
+                )
         ax.axvline(0, color=GREY, lw=0.8)
         ax.axhline(0, color=GREY, lw=0.5)
         ax.set_xlabel(_LOCKS[lock])

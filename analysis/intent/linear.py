@@ -93,5 +93,7 @@ def _blend(x: np.ndarray, y: np.ndarray, folds: Folds, by_fold: list[list[np.nda
     # The slope stays positive: folds without any effect lean below chance, and must not turn the model over.
     slope = max(0.1, float(LogisticRegression(class_weight="balanced").fit(scores[:, None], y).coef_[0, 0]))
     centre = (scores[y == 0].mean() + scores[y == 1].mean()) / 2
-    model = Linear(slope * weights[:, best].mean(axis=(0, 1)).reshape(x.shape[1:]), slope * (biases[:, best].mean() - centre))
+    model = Linear(
+        slope * weights[:, best].mean(axis=(0, 1)).reshape(x.shape[1:]), slope * (biases[:, best].mean() - centre)
+    )
     return model, expit(slope * (scores - centre))

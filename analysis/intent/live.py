@@ -26,14 +26,20 @@ class IntentDecoder:
     def __init__(self, model: Path) -> None:
         self._classifier, card = load_classifier(model)
         if card.preprocessing.get("as_cut"):
-            raise OculabError(f"{model} was trained on ready-cut epochs, whose filtering cannot be repeated live. Train on a balls session.")
+            raise OculabError(
+                f"{model} was trained on ready-cut epochs, whose filtering cannot be repeated live. Train on a balls session."
+            )
         self._maker, self._delay_s = FeatureMaker(**card.preprocessing), card.details["display_delay_s"]
         self.ch_names, self.sfreq = card.ch_names, card.sfreq
         notes = {"method": card.method, "threshold": str(self._classifier.threshold), "delay_s": f"{self._delay_s:.4f}"}
-        self.outputs = [StreamInfo(INTENT_STREAM, "Decision", [{"label": n} for n in INTENT_CHANNELS], 0, "double64", notes=notes)]
+        self.outputs = [
+            StreamInfo(INTENT_STREAM, "Decision", [{"label": n} for n in INTENT_CHANNELS], 0, "double64", notes=notes)
+        ]
         self._data, self._times = np.zeros((len(self.ch_names), 0)), np.zeros(0)
         self._waiting: list[Marker] = []
-        self._classifier.predict(self._maker(np.zeros((len(self.ch_names), self._maker.n_needed)))[None])  # traces a network
+        self._classifier.predict(
+            self._maker(np.zeros((len(self.ch_names), self._maker.n_needed)))[None]
+        )  # traces a network
 
     def see(self, marker: Marker) -> None:
         if marker.event == "trigger":

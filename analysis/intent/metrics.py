@@ -9,7 +9,9 @@ Folds = list[tuple[np.ndarray, np.ndarray]]
 
 def auc(y: np.ndarray, scores: np.ndarray) -> float:
     positives = int(y.sum())
-    return float((stats.rankdata(scores)[y == 1].sum() - positives * (positives + 1) / 2) / (positives * (len(y) - positives)))
+    return float(
+        (stats.rankdata(scores)[y == 1].sum() - positives * (positives + 1) / 2) / (positives * (len(y) - positives))
+    )
 
 
 def auc_interval(y: np.ndarray, scores: np.ndarray) -> tuple[float, float]:

@@ -37,7 +37,9 @@ class Networks:
     def _forward(self) -> Any:
         """Traced once: `model.predict` spends tens of milliseconds on each call before it computes anything."""
         spec = tf.TensorSpec(self.models[0].input_shape, tf.float32)
-        return tf.function(lambda x: sum(model(x)[:, 1] for model in self.models) / len(self.models), input_signature=[spec])
+        return tf.function(
+            lambda x: sum(model(x)[:, 1] for model in self.models) / len(self.models), input_signature=[spec]
+        )
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self._forward(_inputs(x, self.resampling)).numpy().astype(float)
@@ -95,7 +97,9 @@ class _Trainer:
 
         indices = [tf.TensorSpec([None], tf.int64)]
         self._step = tf.function(step, input_signature=indices, autograph=False)
-        self._predict = tf.function(lambda rows: model(tf.gather(inputs, rows))[:, 1], input_signature=indices, autograph=False)
+        self._predict = tf.function(
+            lambda rows: model(tf.gather(inputs, rows))[:, 1], input_signature=indices, autograph=False
+        )
 
     def restart(self, weights: list[np.ndarray]) -> None:
         self.model.set_weights(weights)

@@ -14,7 +14,10 @@ _SACCADE_SDS = 4.0
 
 def onset_from_gaze(gaze: Track, balls: Track, ball: int, trigger: float, radius_px: float, latency_s: float) -> float:
     """The start of the last stay on the ball that the gaze rule had seen. NaN if there is none."""
-    gaze, balls = gaze.between(trigger - LOOK_BACK_S, trigger - latency_s), balls.between(trigger - LOOK_BACK_S, trigger)
+    gaze, balls = (
+        gaze.between(trigger - LOOK_BACK_S, trigger - latency_s),
+        balls.between(trigger - LOOK_BACK_S, trigger),
+    )
     if not len(balls.times):
         return np.nan
     column = scene.POSITIONS + 2 * (ball - 1)

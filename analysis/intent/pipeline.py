@@ -84,7 +84,13 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
     card = intent_card(trials, intent.methods[0])
     outcome = _add_decoding(report, data, settings, scores, card, "intentional selections from spontaneous pursuits")
     if len(data.x):
-        np.savez(report.file("features.npz"), x=data.x[:, data.eeg], conditions=data.conditions, ch_names=card.ch_names, sfreq=data.sfreq)
+        np.savez(
+            report.file("features.npz"),
+            x=data.x[:, data.eeg],
+            conditions=data.conditions,
+            ch_names=card.ch_names,
+            sfreq=data.sfreq,
+        )
     loop = _add_closed_loop(report, recording, scores)
     _add_behaviour(report, recording, scores)
     methods = (
@@ -94,7 +100,9 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
         f"{intent.max_range_uv:g} µV. Features were the EEG of the last {1000 * intent.window_s:g} ms before the trigger, filtered "
         f"forwards only, less the mean of the last {1000 * intent.baseline_s:g} ms. SMB and SSB together were trained against CT. "
     )
-    return report.finish(outcome.verdict + loop, methods + _decoding_methods(intent), scores.table, settings, ["intent"], outcome.model)
+    return report.finish(
+        outcome.verdict + loop, methods + _decoding_methods(intent), scores.table, settings, ["intent"], outcome.model
+    )
 
 
 def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> AnalysisResult:
@@ -102,7 +110,9 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
     try:
         epochs = mne.read_epochs(path, verbose="error")
     except Exception as error:  # MNE's reader has no one error for a file that is not epochs
-        raise OculabError(f"{path} cannot be read as MNE epochs: {error}\nGive a balls session or an -epo.fif file.") from None
+        raise OculabError(
+            f"{path} cannot be read as MNE epochs: {error}\nGive a balls session or an -epo.fif file."
+        ) from None
     names = {code: name for name, code in epochs.event_id.items() if code in epochs.events[:, 2]}
     if len(names) != 2:
         raise OculabError(
@@ -112,11 +122,18 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
     rows = mne.pick_types(epochs.info, eeg=True, eog=True).tolist()
     kinds, x = [epochs.get_channel_types()[row] for row in rows], epochs.get_data(copy=False)[:, rows]
     if "eeg" not in kinds or not np.isfinite(x).all():
-        raise OculabError(f"{path} has no good EEG channel, or has samples that are no numbers. Mend or drop them in MNE.")
+        raise OculabError(
+            f"{path} has no good EEG channel, or has samples that are no numbers. Mend or drop them in MNE."
+        )
     conditions = np.array([names[code] for code in epochs.events[:, 2]])
     negative = max(names.values(), key=lambda name: (conditions == name).sum())
-    data = Labelled(x, conditions, negative, [canonical(epochs.ch_names[row]) for row in rows], kinds, epochs.info["sfreq"])
-    simulated, participant = epochs.info["description"] == "SIMULATED", path.name.removesuffix(".fif").removesuffix("-epo")
+    data = Labelled(
+        x, conditions, negative, [canonical(epochs.ch_names[row]) for row in rows], kinds, epochs.info["sfreq"]
+    )
+    simulated, participant = (
+        epochs.info["description"] == "SIMULATED",
+        path.name.removesuffix(".fif").removesuffix("-epo"),
+    )
     report = Report(out, f"Two classes of epochs: {path.name}", simulated, [path])
     scores = Scores(participant, "intent", settings.intent.methods[0], simulated)
     report.heading("Data quality")
@@ -126,29 +143,47 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
         "cut. Display delay, dropped frames, gaps and missing markers cannot be known from an epochs file."
     )
     cut = {"as_cut": True, "tmin": float(epochs.tmin), "n_times": x.shape[2]}
-    card = ModelCard("intent", settings.intent.methods[0], [data.ch_names[r] for r in data.eeg], data.sfreq, cut, simulated, [path.name])
+    card = ModelCard(
+        "intent",
+        settings.intent.methods[0],
+        [data.ch_names[r] for r in data.eeg],
+        data.sfreq,
+        cut,
+        simulated,
+        [path.name],
+    )
     positive = next(name for name in names.values() if name != negative)
     outcome = _add_decoding(report, data, settings, scores, card, f"{positive} from {negative}")
-    return report.finish(outcome.verdict, _decoding_methods(settings.intent), scores.table, settings, ["intent"], outcome.model)
+    return report.finish(
+        outcome.verdict, _decoding_methods(settings.intent), scores.table, settings, ["intent"], outcome.model
+    )
 
 
 def _add_trials(report: Report, trials: Trials, scores: Scores) -> None:
     if trials.left_out:
-        report.warnings.append(f"Channels left out: {listing((f'{name} ({why})' for name, why in trials.left_out.items()), 30)}.")
+        report.warnings.append(
+            f"Channels left out: {listing((f'{name} ({why})' for name, why in trials.left_out.items()), 30)}."
+        )
     if trials.onset_source == "none":
         report.warnings.append("Without gaze or EOG, pursuit onset is not known, and its rule was not applied.")
     report.heading("Trials")
-    silent = " There is no microphone channel, so speech could not be found." * (MICROPHONE not in trials.recording.ch_names)
+    silent = " There is no microphone channel, so speech could not be found." * (
+        MICROPHONE not in trials.recording.ch_names
+    )
     report.table(summaries.rejection_counts(trials), "A trial that breaks two rules counts under both." + silent)
     report.save_table(trials.table, "trials")
-    report.save_table(trials.table.loc[~trials.table["kept"], ["run", "block", "condition", "ball", "seq", "reasons"]], "rejected")
+    report.save_table(
+        trials.table.loc[~trials.table["kept"], ["run", "block", "condition", "ball", "seq", "reasons"]], "rejected"
+    )
     for condition, kept in trials.table.groupby("condition")["kept"]:
         scores.add("epochs", str(condition), "n_epochs", kept.sum(), len(kept))
 
 
 def _add_averages(report: Report, epochs: Any, intent: IntentSettings, scores: Scores) -> None:
     epochs.save(report.file("pursuits-epo.fif"), overwrite=True, verbose="error")
-    mne.write_evokeds(report.file("pursuits-ave.fif"), epochs.average(by_event_type=True), overwrite=True, verbose="error")
+    mne.write_evokeds(
+        report.file("pursuits-ave.fif"), epochs.average(by_event_type=True), overwrite=True, verbose="error"
+    )
     report.heading("The expectancy wave")
     channel, amplitudes = canonical(intent.channel), summaries.last_amplitudes(epochs)
     if channel in epochs.ch_names:
@@ -164,26 +199,40 @@ def _add_averages(report: Report, epochs: Any, intent: IntentSettings, scores: S
             at_site = values[:, epochs.ch_names.index(channel)]
             scores.add("average", condition, "amplitude_uv", at_site.mean(), len(at_site), mean_interval(at_site))
     else:
-        report.warnings.append(f"There is no good channel {channel}, so no average is drawn. Name another in intent.channel.")
+        report.warnings.append(
+            f"There is no good channel {channel}, so no average is drawn. Name another in intent.channel."
+        )
     maps = scalp_maps(epochs.info, {name: values.mean(axis=0) for name, values in amplitudes.items()}, "µV")
     report.figure(maps, "scalp", "The mean over the last 100 ms before the trigger.")
     if maps is None:
-        report.text("There are no scalp maps, since the electrodes' positions are not known. Set eeg.montage or eeg.rename.")
+        report.text(
+            "There are no scalp maps, since the electrodes' positions are not known. Set eeg.montage or eeg.rename."
+        )
 
 
-def _add_decoding(report: Report, data: Labelled, settings: AnalysisSettings, scores: Scores, card: ModelCard, what: str) -> _Outcome:
+def _add_decoding(
+    report: Report, data: Labelled, settings: AnalysisSettings, scores: Scores, card: ModelCard, what: str
+) -> _Outcome:
     intent, default = settings.intent, settings.intent.methods[0]
     report.heading("Classification")
     if shortage := data.shortage(intent.min_epochs):
         report.text(verdict := f"There is no classifier: {shortage}.")
         return _Outcome(verdict + " The rest of the report stands.")
     if intent.shuffle_labels:
-        report.warnings.append("The labels were shuffled. This is a null test, and every classifier should be at chance.")
+        report.warnings.append(
+            "The labels were shuffled. This is a null test, and every classifier should be at chance."
+        )
     decoding = decode(data, intent, settings.seed, scores)
     table = scores.table
     report.save_table(decoding.predictions, "predictions")
-    report.figure(decoding_figure(decoding.predictions, table, list(intent.methods)), "decoding", "On the holdout. Grey points are controls.")
-    names = {default: f"{default} (recommended)"} | {name: f"{default}, {text}" for name, text in decoding.controls.items()}
+    report.figure(
+        decoding_figure(decoding.predictions, table, list(intent.methods)),
+        "decoding",
+        "On the holdout. Grey points are controls.",
+    )
+    names = {default: f"{default} (recommended)"} | {
+        name: f"{default}, {text}" for name, text in decoding.controls.items()
+    }
     report.table(_by_contrast(table, "auc", names), "Holdout AUC with its 95% interval; chance is 0.5.")
     if len(blocks := _by_contrast(table, "auc_leave_one_block_out", names)):
         report.table(blocks, "AUC on each block after training on the others: the mean and its 95% interval.")
@@ -203,13 +252,17 @@ def _add_decoding(report: Report, data: Labelled, settings: AnalysisSettings, sc
     for row in eyes.itertuples() if auc["ci_low"] > 0.5 else ():
         reading = "so eye movements may explain some of it" if row.ci_low > 0.5 else "which is not clearly above chance"
         verdict += f" The EOG alone gives {row.value:.2f}, {reading}."
-    return _Outcome(verdict, None if intent.shuffle_labels else save_classifier(report.folder / "model", decoding.classifier, card))
+    return _Outcome(
+        verdict, None if intent.shuffle_labels else save_classifier(report.folder / "model", decoding.classifier, card)
+    )
 
 
 def _by_contrast(scores: pd.DataFrame, metric: str, names: dict[str, str]) -> pd.DataFrame:
     cells: dict[str, dict[str, str]] = {}
     for row in scores[scores["metric"] == metric].itertuples():
-        cells.setdefault(names.get(row.method, row.method), {})[row.subset] = with_interval(row.value, row.ci_low, row.ci_high)
+        cells.setdefault(names.get(row.method, row.method), {})[row.subset] = with_interval(
+            row.value, row.ci_low, row.ci_high
+        )
     return pd.DataFrame([{"Classifier": name, **row} for name, row in cells.items()])
 
 
@@ -223,7 +276,11 @@ def _add_closed_loop(report: Report, recording: Recording, scores: Scores) -> st
     report.save_table(outcomes, "closed_loop")
     summaries.score_closed_loop(outcomes, scores)
     wanted, accepted = outcomes["wanted"], outcomes["accepted"]
-    false, missed, fallbacks = int((accepted & ~wanted).sum()), int((wanted & ~accepted).sum()), int((outcomes["by"] == "gaze").sum())
+    false, missed, fallbacks = (
+        int((accepted & ~wanted).sum()),
+        int((wanted & ~accepted).sum()),
+        int((outcomes["by"] == "gaze").sum()),
+    )
     rows = [("Gaze alone", (~wanted).sum(), 0), ("Gaze and EEG", false, missed)]
     columns = ["Selection by", f"False selections, of {(~wanted).sum()} unwanted", f"Missed, of {wanted.sum()} wanted"]
     report.table(
@@ -232,7 +289,9 @@ def _add_closed_loop(report: Report, recording: Recording, scores: Scores) -> st
         f"A verdict showed {1000 * outcomes['wait_s'].median():.0f} ms after its trigger (median).",
     )
     if fallbacks:
-        report.warnings.append(f"The decoder was late or dead at {fallbacks} of {len(outcomes)} triggers, and gaze alone decided.")
+        report.warnings.append(
+            f"The decoder was late or dead at {fallbacks} of {len(outcomes)} triggers, and gaze alone decided."
+        )
     return f" In the closed loop, the EEG took false selections from {(~wanted).sum()} to {false}, and missed {missed} of {wanted.sum()} wanted ones."
 
 
@@ -241,7 +300,9 @@ def _add_behaviour(report: Report, recording: Recording, scores: Scores) -> None
     if len(rows := scores.table.query("method == 'behaviour'")):
         report.heading("Behaviour")
         table = rows.pivot_table("value", "subset", "metric", sort=False).rename(columns=_BEHAVIOUR)
-        report.table(table.rename_axis(index="Condition").reset_index(), "A sum in CT is right if some choice of balls gives it.")
+        report.table(
+            table.rename_axis(index="Condition").reset_index(), "A sum in CT is right if some choice of balls gives it."
+        )
 
 
 def _decoding_methods(intent: IntentSettings) -> str:

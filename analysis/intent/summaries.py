@@ -77,7 +77,9 @@ def score_behaviour(recording: Recording, scores: Scores) -> None:
                         intervals += [] if previous is None else [marker.time - previous]
                         previous = marker.time
         if intervals:
-            scores.add("behaviour", condition, "selection_time_s", np.mean(intervals), len(intervals), mean_interval(intervals))
+            scores.add(
+                "behaviour", condition, "selection_time_s", np.mean(intervals), len(intervals), mean_interval(intervals)
+            )
             wrong = ~np.array(right)
             scores.add("behaviour", condition, "wrong_selection_rate", wrong.mean(), len(wrong), share_interval(wrong))
     for condition in ("FA", "CT"):
@@ -102,8 +104,14 @@ def closed_loop_outcomes(recording: Recording) -> pd.DataFrame:
 
 def score_closed_loop(outcomes: pd.DataFrame, scores: Scores) -> None:
     """Gaze alone would have selected at every one of these triggers."""
-    for method, accepted in {"gaze-alone": np.ones(len(outcomes), bool), "gaze-and-eeg": outcomes["accepted"].to_numpy()}.items():
+    for method, accepted in {
+        "gaze-alone": np.ones(len(outcomes), bool),
+        "gaze-and-eeg": outcomes["accepted"].to_numpy(),
+    }.items():
         wanted = outcomes["wanted"].to_numpy()
-        for metric, errors in {"false_selection_rate": accepted[~wanted], "missed_selection_rate": ~accepted[wanted]}.items():
+        for metric, errors in {
+            "false_selection_rate": accepted[~wanted],
+            "missed_selection_rate": ~accepted[wanted],
+        }.items():
             if len(errors):
                 scores.add(method, "closed-loop", metric, errors.mean(), len(errors), share_interval(errors))

@@ -109,7 +109,9 @@ def find_trials(recording: Recording, settings: IntentSettings) -> Trials:
 class _Judge:
     """The paper's five rules, and two of ours for what a recording can lose."""
 
-    def __init__(self, recording: Recording, protocol: BallsProtocol, settings: IntentSettings, rows: list[int]) -> None:
+    def __init__(
+        self, recording: Recording, protocol: BallsProtocol, settings: IntentSettings, rows: list[int]
+    ) -> None:
         self._recording, self._settings, self._rows, self._rule = recording, settings, rows, protocol.selection
         self._sections = butterworth(recording.sfreq, None, settings.lowpass_hz)
         self._pauses = recording.bad_spans()
@@ -142,7 +144,9 @@ class _Judge:
             "fast_ball": trigger["fast"],
             "no_light": "unlit" in trigger.fields,
         }
-        paused = any(start < trigger.time + EPOCH_S[1] and stop > trigger.time + EPOCH_S[0] for start, stop, _ in self._pauses)
+        paused = any(
+            start < trigger.time + EPOCH_S[1] and stop > trigger.time + EPOCH_S[0] for start, stop, _ in self._pauses
+        )
         if sample is None or paused or not recording.unbroken(sample - before, sample + after):
             return record | {"gap": True}
         pursuit_s, (shortest, longest) = trigger.time - self._onset(trigger, sample), self._settings.pursuit_s

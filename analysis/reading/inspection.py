@@ -67,7 +67,20 @@ def _stream_row(stream: XdfStream, problems: list[str]) -> tuple[object, ...]:
     units = ", ".join(dict.fromkeys(channel["unit"] for channel in info.channels if "unit" in channel))
     labels = [label for label in info.labels if label]
     duration, resets = float(np.ptp(times)) if len(times) else 0.0, max(0, len(clock_ranges(stream)) - 1)
-    return info.name, info.type, info.source_id, len(info.channels), labels, units, info.sfreq, true_hz, len(times), duration, gaps, resets
+    return (
+        info.name,
+        info.type,
+        info.source_id,
+        len(info.channels),
+        labels,
+        units,
+        info.sfreq,
+        true_hz,
+        len(times),
+        duration,
+        gaps,
+        resets,
+    )
 
 
 def _vendor_row(file: Path, settings: ReadSettings, notes: list[str], problems: list[str]) -> tuple[object, ...]:
@@ -82,4 +95,18 @@ def _vendor_row(file: Path, settings: ReadSettings, notes: list[str], problems: 
         notes.append(f"A typical channel's standard deviation is {np.median(data[signals].std(axis=1)) * 1e6:.3g} µV.")
     notes.append("Annotations: " + _counted(list(raw.annotations.description)))
     name, count = format_of(file), len(raw.ch_names)
-    return file.name, name, "EEG", "", count, raw.ch_names, "V", sfreq, np.nan, raw.n_times, raw.n_times / sfreq, len(breaks(raw)), 0
+    return (
+        file.name,
+        name,
+        "EEG",
+        "",
+        count,
+        raw.ch_names,
+        "V",
+        sfreq,
+        np.nan,
+        raw.n_times,
+        raw.n_times / sfreq,
+        len(breaks(raw)),
+        0,
+    )

@@ -29,7 +29,11 @@ def locate(path: Path) -> Path:
         return path
     found = [folder.path for folder in find_sessions(path)]
     if len(found) != 1:
-        fix = f"Give one of them, or use `oculab study`: {listing(found)}" if found else "Give a session folder or a file."
+        fix = (
+            f"Give one of them, or use `oculab study`: {listing(found)}"
+            if found
+            else "Give a session folder or a file."
+        )
         raise OculabError(f"{path} holds {len(found)} sessions. {fix}")
     return found[0]
 
@@ -96,12 +100,16 @@ def _read_external(path: Path, rig: Rig, log: TaskLog, settings: ReadSettings) -
         raise NoSamples(f"{path} has no event with a change of light, so no vendor's file can be aligned to it.")
     files = [Path(file) for file in settings.eeg_files] or sorted(filter(format_of, path.parent.iterdir()))
     if not files:
-        raise OculabError(f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg.")
+        raise OculabError(
+            f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg."
+        )
     fits = []
     for file in files:
         eeg = read_vendor_file(file, rig, settings)
         if PHOTODIODE not in eeg.ch_names:
-            raise OculabError(f"{file} has no photodiode channel to align by. Name it in eeg.photodiode, and give --rig.")
+            raise OculabError(
+                f"{file} has no photodiode channel to align by. Name it in eeg.photodiode, and give --rig."
+            )
         if fit := align(find_edges(eeg.signal(PHOTODIODE), eeg.times, eeg.sfreq, len(flips)).times, flips):
             fits.append((fit, file, eeg))
     if not fits:
@@ -126,14 +134,18 @@ def _join(parts: list[Recording]) -> Recording:
     first, end = parts[0], -np.inf
     for part in parts:
         if part.ch_names != first.ch_names or abs(part.sfreq / first.sfreq - 1) > 0.002:
-            raise OculabError(f"{part.source} has other channels or another rate than {first.source}. Analyse each file alone.")
+            raise OculabError(
+                f"{part.source} has other channels or another rate than {first.source}. Analyse each file alone."
+            )
         stamps = [part.times.min(), part.times.max(), *(marker.time for marker in part.markers)]
         shift = 0.0 if part is first else end + _BETWEEN_FILES_S - min(stamps)
         end = max(stamps) + shift
         part.times = part.times + shift
         for marker in part.markers:
             marker.time += shift
-        part.gaze, part.scene = (track and Track(track.times + shift, track.values) for track in (part.gaze, part.scene))
+        part.gaze, part.scene = (
+            track and Track(track.times + shift, track.values) for track in (part.gaze, part.scene)
+        )
     starts = list(accumulate((len(part.times) for part in parts), initial=0))
     qualities = [part.quality for part in parts]
     return replace(
@@ -162,7 +174,9 @@ def _fill_holes(recording: Recording) -> None:
         holes = ~np.isfinite(recording.data[row])
         if not holes.any():
             continue
-        recording.quality.warnings.append(f"{recording.ch_names[row]}: {holes.mean():.2%} of the samples are no numbers.")
+        recording.quality.warnings.append(
+            f"{recording.ch_names[row]}: {holes.mean():.2%} of the samples are no numbers."
+        )
         if holes.mean() > 0.5:
             recording.data[row] = 0.0
             continue
@@ -182,11 +196,15 @@ def _time_by_light(recording: Recording) -> None:
     delays, quality = light_delays(edges, lit), recording.quality
     seen = np.isfinite(delays)
     if seen.mean() < 0.2:
-        quality.warnings.append("The photodiode shows no pulses that fit the markers, so events are timed by their flips.")
+        quality.warnings.append(
+            "The photodiode shows no pulses that fit the markers, so events are timed by their flips."
+        )
         return
     quality.delays_s, typical = delays[seen].tolist(), float(np.median(delays[seen]))
     if not seen.all():
-        quality.warnings.append(f"The photodiode missed {(~seen).sum()} of {len(lit)} events; their trials are left out.")
+        quality.warnings.append(
+            f"The photodiode missed {(~seen).sum()} of {len(lit)} events; their trials are left out."
+        )
     measured = {id(marker): delay for marker, delay in zip(lit, delays, strict=True)}
     for marker in recording.markers:
         delay = measured.get(id(marker), typical)

@@ -114,5 +114,7 @@ def _grow(edges: np.ndarray, flips: np.ndarray, anchor: np.ndarray, offset: floa
         if abs(drift) > _MAX_DRIFT:
             return None
         if len(near) == len(flips):
-            return Alignment(origin, offset, drift, int(found.sum()), float(np.sqrt(np.mean((y - offset - drift * x) ** 2))))
+            return Alignment(
+                origin, offset, drift, int(found.sum()), float(np.sqrt(np.mean((y - offset - drift * x) ** 2)))
+            )
         reach *= 2

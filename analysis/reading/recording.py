@@ -77,7 +77,9 @@ class Recording:
     def require_task(self, task: str) -> SessionHeader:
         if not self.header or self.header.protocol.task != task:
             found = f"a session of the {self.header.protocol.task} task" if self.header else "without oculab's markers"
-            raise OculabError(f"{self.source} is {found}, and this analysis needs the {task} task. Try `oculab analyze`.")
+            raise OculabError(
+                f"{self.source} is {found}, and this analysis needs the {task} task. Try `oculab analyze`."
+            )
         return self.header
 
     def rows(self, *kinds: str) -> list[int]:
@@ -107,7 +109,9 @@ class Recording:
 
     def info(self, rows: list[int] | None = None) -> Any:
         rows = list(range(len(self.ch_names))) if rows is None else rows
-        info = make_info([self.ch_names[r] for r in rows], [self.kinds[r] for r in rows], self.sfreq, self.rig.eeg.montage)
+        info = make_info(
+            [self.ch_names[r] for r in rows], [self.kinds[r] for r in rows], self.sfreq, self.rig.eeg.montage
+        )
         info["line_freq"] = self.rig.eeg.mains_hz
         info["description"] = "SIMULATED" if self.simulated else None
         return info

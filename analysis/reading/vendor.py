@@ -39,7 +39,9 @@ def open_raw(path: Path, settings: ReadSettings) -> tuple[Any, list[str]]:
         fix = "State its sample width with --cnt-format int16 or int32." if name == "Neuroscan" else "Export it again."
         raise OculabError(f"{path} cannot be read as a continuous {name} recording: {error}\n{fix}") from None
     signs = ("file size", "invalid tag", "truncat", "number of records")
-    return raw, [f"Partial load: {item.message}" for item in caught if any(s in str(item.message).lower() for s in signs)]
+    return raw, [
+        f"Partial load: {item.message}" for item in caught if any(s in str(item.message).lower() for s in signs)
+    ]
 
 
 def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
@@ -63,7 +65,9 @@ def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
     simulated = raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-")
     quality = Quality(warnings=problems, gaps_s=[np.nan] * (len(edges) - 2), true_sfreq=sfreq)
     times = np.arange(raw.n_times) / sfreq
-    return Recording(path, data, layout.ch_names, layout.kinds, sfreq, times, edges, rig, None, simulated, quality=quality)
+    return Recording(
+        path, data, layout.ch_names, layout.kinds, sfreq, times, edges, rig, None, simulated, quality=quality
+    )
 
 
 def breaks(raw: Any) -> list[int]:

@@ -45,9 +45,16 @@ def read_task_log(file: XdfFile) -> TaskLog:
         markers += [found[seq] for seq in sorted(found)]
     markers.sort(key=lambda marker: marker.time)
     starts = [marker for marker in markers if marker.event in ("session_start", "run_start")]
-    if len(sessions := {(m.fields.get("participant"), m.fields.get("session"), m.fields.get("started")) for m in starts}) > 1:
+    if (
+        len(
+            sessions := {
+                (m.fields.get("participant"), m.fields.get("session"), m.fields.get("started")) for m in starts
+            }
+        )
+        > 1
+    ):
         raise OculabError(f"{file.path} holds more than one session: {listing(sessions)}. Record each to its own file.")
-    scenes = [stream for stream in file.streams if stream.info.name == SCENE and stream.n_samples]
+    scenes = [stream for stream in file.streams if stream.info.name == SCENE and len(stream.stamps)]
     scene = join_tracks([Track(synchronized(stream), stream.values) for stream in scenes])
     header = SessionHeader.from_dict(starts[0].fields, file.path) if starts else None
     return TaskLog(header, markers, scene, missing, notes)
@@ -78,7 +85,9 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
     stream = _choose("eeg", match, file, "Choose one by its name or source id with --stream.")
     if stream is None or stream.n_samples < 10:
         found = listing(f"'{s.info.name}' ({s.info.type}, {s.n_samples} samples)" for s in file.streams)
-        raise NoSamples(f"{file.path} holds no EEG to analyse. Its streams: {found}. If one is the EEG, name it with --stream.")
+        raise NoSamples(
+            f"{file.path} holds no EEG to analyse. Its streams: {found}. If one is the EEG, name it with --stream."
+        )
     eeg = rig.eeg.replace(unit=settings.unit) if settings.unit else rig.eeg
     layout = EegFormat(stream.info, eeg)
     data = layout.to_volts(stream.values)
@@ -99,7 +108,17 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
     edges = [0, *(gap.index for gap in timing.gaps), stream.n_samples]
     stream.values = np.zeros((0, 0))  # a long recording need not be in memory twice
     return Recording(
-        file.path, data, layout.ch_names, layout.kinds, sfreq, timing.times, edges, rig, None, stream.info.simulated, quality=quality
+        file.path,
+        data,
+        layout.ch_names,
+        layout.kinds,
+        sfreq,
+        timing.times,
+        edges,
+        rig,
+        None,
+        stream.info.simulated,
+        quality=quality,
     )
 
 

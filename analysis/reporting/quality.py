@@ -17,13 +17,19 @@ _LATENCY_TOLERANCE_S = 0.04
 
 def session_title(name: str, recording: Recording) -> str:
     header = recording.header
-    return f"{name}: participant {header.participant}, session {header.session}" if header else f"{name}: {recording.source.name}"
+    return (
+        f"{name}: participant {header.participant}, session {header.session}"
+        if header
+        else f"{name}: {recording.source.name}"
+    )
 
 
-def add_quality(report: Report, recording: Recording) -> None:
-    report.warnings += recording.quality.warnings
-    report.heading("Data quality")
-    report.table(pd.DataFrame(list(quality_rows(recording, report.warnings)), columns=["What", "Found"]))
+def add_quality(report: Report, recording: Recording, named: bool = False) -> None:
+    """`named` is for a report on several sessions."""
+    warnings, title = list(recording.quality.warnings), session_title("Data quality", recording)
+    report.heading(title if named else "Data quality")
+    report.table(pd.DataFrame(list(quality_rows(recording, warnings)), columns=["What", "Found"]))
+    report.warnings += [f"{title}: {text}" if named else text for text in warnings]
     for note in recording.quality.notes:
         report.text(note)
 
@@ -31,7 +37,11 @@ def add_quality(report: Report, recording: Recording) -> None:
 def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[str, str]]:
     """Adds to `warnings` whatever a reader of the verdict alone must know."""
     quality, minutes = recording.quality, len(recording.times) / recording.sfreq / 60
-    rate = f"{recording.sfreq:g} Hz (by its stamps {quality.true_sfreq:.3f})" if recording.header else f"{recording.sfreq:g} Hz"
+    rate = (
+        f"{recording.sfreq:g} Hz (by its stamps {quality.true_sfreq:.3f})"
+        if recording.header
+        else f"{recording.sfreq:g} Hz"
+    )
     yield "Recording", f"{minutes:.1f} minutes, {len(recording.ch_names)} channels at {rate}"
     gaps = [f"{gap:+.3f} s" if np.isfinite(gap) else "of unknown length" for gap in quality.gaps_s]
     yield "Gaps and jumps in the EEG", f"{len(gaps)}: {listing(gaps)}" if gaps else "none"
@@ -43,7 +53,10 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
     delays = 1000 * np.array(quality.delays_s)
     if len(delays):
         typical = "taken up by the alignment" if quality.aligned else f"{np.median(delays):.1f} ms"
-        yield "Display delay", f"{typical}; jitter {delays.std():.1f} ms SD; {len(delays)} events timed by the photodiode"
+        yield (
+            "Display delay",
+            f"{typical}; jitter {delays.std():.1f} ms SD; {len(delays)} events timed by the photodiode",
+        )
     else:
         yield "Display delay", "not measured, nor is its jitter: no photodiode. Events are timed by their flips."
     tries = attempts(recording.markers)
@@ -72,7 +85,11 @@ def _tracker_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[s
         passed = sum(marker["passed"] for marker in checks)
         yield "Gaze validation", f"{passed} of {len(checks)} passed; accuracy {min(errors):.2f} to {max(errors):.2f}°"
     course = [marker for marker in recording.markers if marker.event in ("validation", "run_start")]
-    failed = [m for m, after in zip(course, course[1:], strict=False) if after.event == "run_start" and m.fields.get("passed") is False]  # noqa: RUF007
+    failed = [
+        m
+        for m, after in zip(course, course[1:], strict=False)
+        if after.event == "run_start" and m.fields.get("passed") is False
+    ]
     if failed:
         warnings.append(f"The session went on after {len(failed)} failed gaze validations. {failed[0]['problem']}")
     if recording.gaze is None:
@@ -82,7 +99,9 @@ def _tracker_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[s
     if measured is not None:
         yield "Tracker latency", f"{1000 * measured:.0f} ms behind the EOG; the rig says {1000 * stated:.0f} ms"
         if abs(measured - stated) > _LATENCY_TOLERANCE_S:
-            warnings.append(f"The tracker is {1000 * measured:.0f} ms late, not {1000 * stated:.0f}. Set gaze.latency_s = {measured:.3f}.")
+            warnings.append(
+                f"The tracker is {1000 * measured:.0f} ms late, not {1000 * stated:.0f}. Set gaze.latency_s = {measured:.3f}."
+            )
 
 
 def tracker_latency(recording: Recording, step_s: float = 0.004) -> float | None:
@@ -99,5 +118,7 @@ def tracker_latency(recording: Recording, step_s: float = 0.004) -> float | None
     seen = np.interp(grid, gaze.times[valid], gaze.values[valid, 0])
     eye, seen = eye[5:] - eye[:-5], seen[5:] - seen[:-5]
     lags = signal.correlation_lags(len(seen), len(eye)) * step_s
-    match = np.abs(signal.correlate(seen, eye)) * (np.abs(lags) < 1) / (np.linalg.norm(eye) * np.linalg.norm(seen) + 1e-30)
+    match = (
+        np.abs(signal.correlate(seen, eye)) * (np.abs(lags) < 1) / (np.linalg.norm(eye) * np.linalg.norm(seen) + 1e-30)
+    )
     return float(lags[match.argmax()]) + recording.rig.gaze.latency_s if match.max() > 0.3 else None

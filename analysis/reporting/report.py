@@ -45,7 +45,7 @@ class Link:
 
 class Report:
     def __init__(self, folder: Path, title: str, simulated: bool, inputs: Sequence[Path] = ()) -> None:
-        self.folder, self.simulated, self._title = folder, simulated, title
+        self.folder, self.simulated, self.title = folder, simulated, title
         self.warnings: list[str] = []
         self._inputs = {path.resolve() for path in inputs}
         self._blocks: list[tuple[str, Any]] = []
@@ -54,7 +54,9 @@ class Report:
             (folder / "figures").mkdir(parents=True, exist_ok=True)
             (folder / "report.html").unlink(missing_ok=True)  # a run that fails must not leave the old verdict
         except OSError as error:
-            raise OculabError(f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out.") from None
+            raise OculabError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+            ) from None
 
     def file(self, name: str) -> Path:
         """Where to write an output."""
@@ -88,22 +90,32 @@ class Report:
         self._blocks.append(("figure", {"svg": base64.b64encode(path.read_bytes()).decode(), "caption": caption}))
 
     def finish(
-        self, verdict: str, methods: str, scores: pd.DataFrame, settings: AnalysisSettings, parts: Sequence[str], model: Path | None = None
+        self,
+        verdict: str,
+        methods: str,
+        scores: pd.DataFrame,
+        settings: AnalysisSettings,
+        parts: Sequence[str],
+        model: Path | None = None,
     ) -> AnalysisResult:
         """`parts` names the tables of the settings that this analysis used."""
         write_tsv(scores, self.file("scores.tsv"))
         template = jinja2.Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8"), autoescape=True)
         page = template.render(
-            title=self._title,
+            title=self.title,
             simulated=self.simulated,
             verdict=verdict,
             warnings=self.warnings,
             blocks=self._blocks,
             methods=methods,
             seed=settings.seed,
-            settings=json.dumps(settings.model_dump(mode="json", include={"read", *parts}), indent=1, ensure_ascii=False),
+            settings=json.dumps(
+                settings.model_dump(mode="json", include={"read", *parts}), indent=1, ensure_ascii=False
+            ),
             versions=", ".join([f"oculab {__version__}", *(f"{name} {version(name)}" for name in _LIBRARIES)]),
-            files=", ".join([*sorted(name for name in self._files if "/" not in name), "figures/", *["model/"] * bool(model)]),
+            files=", ".join(
+                [*sorted(name for name in self._files if "/" not in name), "figures/", *["model/"] * bool(model)]
+            ),
         )
         self._remove_stale()
         (report := self.folder / "report.html").write_text(page, encoding="utf-8")

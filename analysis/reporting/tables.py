@@ -18,7 +18,13 @@ class Scores:
         self._rows: list[tuple[Any, ...]] = []
 
     def add(
-        self, method: str, subset: str, metric: str, value: float, n: int, interval: tuple[float, float] = (np.nan, np.nan)
+        self,
+        method: str,
+        subset: str,
+        metric: str,
+        value: float,
+        n: int,
+        interval: tuple[float, float] = (np.nan, np.nan),
     ) -> None:
         row = (self._participant, self._analysis, method, subset, metric, float(value), *interval, n)
         self._rows.append((*row, method == self._default, self._simulated))

@@ -45,7 +45,9 @@ def connect(rig: Rig, source_prefix: str = "") -> tuple[dict[str, Inlet], list[C
             several = len(candidates(role, device.stream, streams)) > 1
             hint = ' Start its LSL program. If that runs on another computer, set lsl.scope = "lab" in the rig.'
             name = "EEG stream" if role == "eeg" else "Gaze stream"
-            failures.append(Check(name, "stop", "ambiguous" if several else "not found", f"{error}{hint * (not several)}"))
+            failures.append(
+                Check(name, "stop", "ambiguous" if several else "not found", f"{error}{hint * (not several)}")
+            )
     return inlets, failures
 
 
@@ -59,7 +61,9 @@ def check_devices(inlets: dict[str, Inlet], rig: Rig, task: str = "") -> list[Ch
     checks = []
     for role, inlet in inlets.items():
         stamps, values = (np.concatenate(part) for part in zip(*pieces[role], strict=True))
-        checks += check_stream(role, Probe(inlet.info, stamps, values, inlet.arrival_offset - inlet.offset()), rig, task)
+        checks += check_stream(
+            role, Probe(inlet.info, stamps, values, inlet.arrival_offset - inlet.offset()), rig, task
+        )
     return checks
 
 

@@ -34,7 +34,9 @@ class Directory:
                 continue
         return sorted(found, key=str)
 
-    def wait(self, enough: Callable[[list[StreamInfo]], bool], wait_s: float, settle_s: float = _SETTLE_S) -> list[StreamInfo]:
+    def wait(
+        self, enough: Callable[[list[StreamInfo]], bool], wait_s: float, settle_s: float = _SETTLE_S
+    ) -> list[StreamInfo]:
         started = time.monotonic()
         while True:
             streams, waited = self.streams(), time.monotonic() - started

@@ -48,14 +48,22 @@ class _Noise:
 
 class Body:
     def __init__(
-        self, head: Head, eyes: Eyes, sfreq: float, mains_hz: float, person: np.random.Generator, day: np.random.Generator
+        self,
+        head: Head,
+        eyes: Eyes,
+        sfreq: float,
+        mains_hz: float,
+        person: np.random.Generator,
+        day: np.random.Generator,
     ) -> None:
         self._eyes, self._mains_hz, self._rng = eyes, mains_hz, day
         self._pulses: list[Pulse] = []
         self._eye_patterns = _eye_patterns(head, person)
         self._patterns = _event_patterns(head, person)
         self._muscles = {
-            name: np.stack([head.channels(head.patch((s * x, y, z), width) * person.uniform(0.7, 1.3)) for s in (-1, 1)], 1)
+            name: np.stack(
+                [head.channels(head.patch((s * x, y, z), width) * person.uniform(0.7, 1.3)) for s in (-1, 1)], 1
+            )
             for name, ((x, y, z), width) in MUSCLES.items()
         }
         channels = len(head.ch_names)
@@ -63,7 +71,9 @@ class Body:
         places *= person.uniform(0.03, 0.062, (_BRAIN_SOURCES, 1)) / np.linalg.norm(places, axis=1, keepdims=True)
         places[:, 2] = np.abs(places[:, 2]) - 0.01
         brain = np.stack([head.dipole(CENTRE + place, person.normal(size=3)) for place in places], 1)
-        self._brain = head.channels(brain) * person.uniform(6.5, 10) * _UV / np.linalg.norm([head.at("POz", b) for b in brain.T])
+        self._brain = (
+            head.channels(brain) * person.uniform(6.5, 10) * _UV / np.linalg.norm([head.at("POz", b) for b in brain.T])
+        )
         alpha = np.stack([head.dipole((x, -0.05, 0.055), (10 * x, -1, 0.5)) for x in (-0.025, 0.025)], 1)
         self._alpha = head.channels(alpha) * person.uniform(2, 5) * _UV / abs(head.at("POz", alpha[:, 0]))
         self._tone = _UV * np.hstack([self._muscles["frontalis"], self._muscles["temporalis"]]) * person.uniform(1.5, 3)
@@ -95,7 +105,9 @@ class Body:
         x, y = np.radians(x), np.radians(y)
         volts = self._eye_patterns @ np.stack([np.sin(x) * np.cos(y), np.cos(x) * np.cos(y) - 1, np.sin(y), lids])
         muscle = self._muscle_noise(count)
-        volts += self._brain @ self._brain_noise(count) + self._alpha @ self._alpha_noise(count) + self._tone @ muscle[:4]
+        volts += (
+            self._brain @ self._brain_noise(count) + self._alpha @ self._alpha_noise(count) + self._tone @ muscle[:4]
+        )
         volts += self._contact * self._contact_noise(count) + self._drift_v * self._wander(count)
         volts += self._offset + self._hum * np.sin(2 * np.pi * self._mains_hz * times)
         speech = np.zeros(count)
@@ -134,7 +146,11 @@ def _eye_patterns(head: Head, person: np.random.Generator) -> np.ndarray:
 
 def _event_patterns(head: Head, person: np.random.Generator) -> dict[str, np.ndarray]:
     patterns = {}
-    for name, place in {"lambda": (0, -0.055, 0.045), "expectancy": (0, -0.035, 0.072), "feedback": (0, -0.005, 0.08)}.items():
+    for name, place in {
+        "lambda": (0, -0.055, 0.045),
+        "expectancy": (0, -0.035, 0.072),
+        "feedback": (0, -0.005, 0.08),
+    }.items():
         source = np.array(place) + person.normal(0, 0.004, 3)
         field = head.dipole(source, source - CENTRE)
         patterns[name] = field / head.at("POz", field)

@@ -68,12 +68,29 @@ class Device:
 
 
 def _either(fault: Fault) -> bool:
-    return fault.kind in ("stall", "silent", "lost-samples", "stamp-jump", "unix-clock", "wrong-rate", "no-rate", "bursts", "twin")
+    return fault.kind in (
+        "stall",
+        "silent",
+        "lost-samples",
+        "stamp-jump",
+        "unix-clock",
+        "wrong-rate",
+        "no-rate",
+        "bursts",
+        "twin",
+    )
 
 
 class Amplifier(Device):
     def __init__(
-        self, body: Body, names: list[str], microphone: bool, rig: Rig, start: float, source_id: str, rng: np.random.Generator
+        self,
+        body: Body,
+        names: list[str],
+        microphone: bool,
+        rig: Rig,
+        start: float,
+        source_id: str,
+        rng: np.random.Generator,
     ) -> None:
         settings = rig.simulation
         self._body, self._rng, self._mains_hz = body, rng, rig.eeg.mains_hz

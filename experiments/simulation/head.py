@@ -10,17 +10,18 @@ from protocols.errors import require_choice
 from protocols.simulation import Simulation
 
 CENTRE = np.array([0.0, 0.012, 0.04])
-EYES = np.array([[-0.032, 0.076, -0.008], [0.032, 0.076, -0.008]])
+# In front of the eyeballs' centres: the bone of the orbit sends their current out through its opening.
+EYES = np.array([[-0.031, 0.088, -0.006], [0.031, 0.088, -0.006]])
 _NASION_Y = 0.105
 _EARS = [(-0.082, 0.0, -0.025), (0.082, 0.0, -0.025)]
 _FOREHEAD = {
-    "FH1": (-0.048, 0.088, 0.030),
-    "FH2": (-0.018, 0.103, 0.030),
-    "FH3": (0.018, 0.103, 0.030),
-    "FH4": (0.048, 0.088, 0.030),
+    "FH1": (-0.057, 0.076, 0.030),
+    "FH2": (-0.021, 0.102, 0.028),
+    "FH3": (0.021, 0.102, 0.028),
+    "FH4": (0.057, 0.076, 0.030),
 }
-_FOREHEAD_REFERENCE = [(-0.069, 0.058, 0.032)]
-_AROUND_EYES = [(0.064, 0.074, -0.008), (-0.064, 0.074, -0.008), (0.032, 0.099, 0.018), (0.032, 0.097, -0.036)]
+_FOREHEAD_REFERENCE = [(-0.073, 0.046, 0.032)]
+_AROUND_EYES = [(0.068, 0.074, -0.006), (-0.068, 0.074, -0.006), (0.031, 0.101, 0.02), (0.031, 0.099, -0.034)]
 _POZ = (0.0, -0.068, 0.088)
 
 

@@ -44,7 +44,9 @@ def amplifier_layout(kind: str, names: list[str], n_scalp: int, sfreq: float) ->
         case "actichamp":
             extra = ["Markers"] if COUNTER in names else ["Markers", "SampleCounter"]
             markers = StreamInfo("actiCHampMarkers-0", "Markers", [{}], format="string")
-            return Layout(stream("actiCHamp-0", _labelled(names + extra, **micro)), padded(0, len(extra)), siblings=[markers])
+            return Layout(
+                stream("actiCHamp-0", _labelled(names + extra, **micro)), padded(0, len(extra)), siblings=[markers]
+            )
         case "brainamp":
             info = stream("BrainAmpSeries", _labelled(names, **micro, scalingfactor="0.1"), "int16")
             return Layout(info, lambda uv: np.clip(np.round(uv * 10), -32768, 32767))
@@ -87,7 +89,9 @@ def tracker_layout(kind: str, sfreq: float, screen: Screen) -> Layout:
         case "tobii-stream-engine":
             return Layout(StreamInfo("Tobii4C_gaze", "gaze", _labelled(["x", "y"])), np.asarray, clock_s=-86_400.0)
         case "titta":
-            return Layout(StreamInfo("Tobii_gaze", "Gaze", [{}] * 37, sfreq, "double64"), columns(37, [0, 18], [5, 23], 0))
+            return Layout(
+                StreamInfo("Tobii_gaze", "Gaze", [{}] * 37, sfreq, "double64"), columns(37, [0, 18], [5, 23], 0)
+            )
         case "gazepoint":
             labels = [f"FIELD{number}" for number in range(36)]
             labels[12:15] = "BPOGX", "BPOGY", "BPOGV"

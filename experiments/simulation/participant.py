@@ -24,7 +24,9 @@ def bump(peak: float, at_s: float, width_s: float) -> Callable[[np.ndarray], np.
 
 
 class Participant:
-    def __init__(self, rig: Rig, eyes: Eyes, body: Body, now: float, person: np.random.Generator, day: np.random.Generator) -> None:
+    def __init__(
+        self, rig: Rig, eyes: Eyes, body: Body, now: float, person: np.random.Generator, day: np.random.Generator
+    ) -> None:
         self.rig, self.eyes, self.body, self.now, self.rng = rig, eyes, body, now, day
         self.keys: list[str] = []
         self.row = np.full(scene.POSITIONS + 2, np.nan)

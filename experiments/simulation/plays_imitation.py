@@ -55,7 +55,9 @@ class Imitator(Participant):
             closed = now.lids > 0.3
             self.attentive = movement == "blink"
             jumps = movement in ("look_sideways", "look_up_down")
-            gaze_x, gaze_y = (float(np.sign(now.gaze_x)), float(np.sign(now.gaze_y))) if jumps else (now.gaze_x, now.gaze_y)
+            gaze_x, gaze_y = (
+                (float(np.sign(now.gaze_x)), float(np.sign(now.gaze_y))) if jumps else (now.gaze_x, now.gaze_y)
+            )
             # The eyes stay on the screen while the head turns, so in the head they turn the other way.
             x, y = wide * gaze_x - 16 * now.yaw, high * gaze_y + 14 * now.bend
             glance = self.now >= next_glance or (jumps and gaze_x + gaze_y != side)

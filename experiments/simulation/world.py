@@ -49,7 +49,9 @@ class World:
     def start_vendor_file(self, recording: Path) -> None:
         if self._external:
             self.read_amplifier(self.participant.now)
-            self._vendor = VendorFile(recording.with_name(f"simulated-vendor-{recording.stem[-2:]}.vhdr"), self.amplifier)
+            self._vendor = VendorFile(
+                recording.with_name(f"simulated-vendor-{recording.stem[-2:]}.vhdr"), self.amplifier
+            )
 
     def read_amplifier(self, until: float) -> tuple[np.ndarray, np.ndarray]:
         stamps, values = self.amplifier.read(until)

@@ -91,7 +91,9 @@ class _Play:
     def select(self) -> None:
         targets = self._protocol.targets()
         for done, self._wanted in enumerate(targets):
-            self._stage.console.say(f"Watch the selection. Ball {self._wanted} is next ({done} of {len(targets)} done).")
+            self._stage.console.say(
+                f"Watch the selection. Ball {self._wanted} is next ({done} of {len(targets)} done)."
+            )
             if not any(self._highlight == self._wanted for _ in self._frames(self._protocol.run_s)):
                 break
         self._wanted = 0

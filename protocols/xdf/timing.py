@@ -114,7 +114,7 @@ def _gaps(lateness: np.ndarray, period: float, block: int) -> list[Gap]:
     if not (np.abs(steps) > threshold).any():
         return []
     least = _running_minimum(np.pad(lateness, block - 1, constant_values=np.inf), block)
-    shift = least[block:] [: len(steps)] - least[: len(steps)]  # the edge after each step, less the edge before
+    shift = least[block:][: len(steps)] - least[: len(steps)]  # the edge after each step, less the edge before
     # The last burst has no edge after it to compare with, unless the step is far beyond any burst.
     jitter = float(np.percentile(np.abs(steps), 99.5 if len(steps) > 1000 else 95))
     shift[-block:] = np.where(shift[-block:] > threshold + 2 * jitter, shift[-block:], np.minimum(shift[-block:], 0))

@@ -1,0 +1,61 @@
+"""Which analysis fits a path, and where its results go by default."""
+
+from pathlib import Path
+
+from analysis.reading.load import load_recording, locate
+from analysis.reading.xdf import read_task_log
+from analysis.reporting.report import AnalysisResult
+from analysis.settings import AnalysisSettings
+from protocols.errors import OculabError
+from protocols.session import SessionFolder
+from protocols.streams import MARKERS
+from protocols.xdf.read import read_xdf
+
+
+def default_out(path: Path, analysis: str) -> Path:
+    """Inside a session's folder; for anything else in the working folder, since the input's may be read-only."""
+    return (
+        path / "analysis" if SessionFolder(path).exists else Path("oculab-results", f"{path.resolve().stem}-{analysis}")
+    )
+
+
+def run_intent(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
+    from analysis.intent.pipeline import analyse_balls, analyse_epochs
+
+    path = locate(path)
+    out = out or default_out(path, "intent")
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return analyse_epochs(path, out, settings)
+    return analyse_balls(load_recording(path, settings.read), out, settings)
+
+
+def run_eog(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
+    from analysis.eog.pipeline import analyse_eog
+
+    path = locate(path)
+    return analyse_eog(load_recording(path, settings.read), out or default_out(path, "eog"), settings)
+
+
+def run_gaze(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
+    from analysis.gaze.pipeline import train_gaze
+
+    return train_gaze([path], out or default_out(path, "gaze"), settings)
+
+
+def analyse(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
+    path = locate(path)
+    return {"balls": run_intent, "imitation": run_eog, "grid": run_gaze}[_task_of(path)](path, out, settings)
+
+
+def _task_of(path: Path) -> str:
+    if path.is_dir():
+        return SessionFolder(path).header().protocol.task
+    if path.name.endswith(("-epo.fif", "_epo.fif", ".npz")):
+        return "grid" if path.suffix == ".npz" else "balls"
+    if path.suffix.lower() == ".xdf" and (
+        header := read_task_log(read_xdf(path, lambda info: info.name == MARKERS)).header
+    ):
+        return header.protocol.task
+    raise OculabError(
+        f"{path} has no oculab markers to tell its task by. Use `oculab inspect` on it, or `oculab eog` for forehead EOG."
+    )

@@ -1,0 +1,124 @@
+"""Windows of EEG with their gaze positions, in memory or on disk, and how they are split."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from protocols.errors import OculabError, listing
+
+_BATCH = 64
+
+
+@dataclass(frozen=True)
+class DiskArray:
+    """Rows read one at a time. A memory map would count every page that it had touched as this process's."""
+
+    path: Path
+    offset: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        result = np.empty((len(rows), *self.shape[1:]), self.dtype)
+        with self.path.open("rb") as file:
+            for target, row in zip(result, rows, strict=True):
+                file.seek(self.offset + int(row) * target.nbytes)
+                file.readinto(target.data)
+        return result
+
+
+@dataclass
+class Samples:
+    parts: Sequence[np.ndarray | DiskArray]
+    """Each is (windows, times, channels), in microvolts."""
+    table: pd.DataFrame
+    """A row a window: participant, block, x_mm, y_mm, dot_x_mm, dot_y_mm, distance_cm. Origin at the centre, y up."""
+    ch_names: list[str]
+    sfreq: float
+    simulated: bool
+    sources: list[str]
+    montage: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def n_times(self) -> int:
+        return self.parts[0].shape[1]
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.table[["x_mm", "y_mm"]].to_numpy(float)
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        result, start = np.empty((len(rows), self.n_times, len(self.ch_names)), np.float32), 0
+        for part in self.parts:
+            inside = (rows >= start) & (rows < start + len(part))
+            if inside.any():
+                result[inside] = part[rows[inside] - start]
+            start += len(part)
+        if not np.isfinite(result).all():
+            raise OculabError(
+                f"The windows {listing(rows[~np.isfinite(result).all(axis=(1, 2))])} hold values that are no numbers. Drop them."
+            )
+        return result
+
+    def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        for start in range(0, len(rows), _BATCH):
+            yield self.take(rows[start : start + _BATCH])
+
+
+@dataclass(frozen=True)
+class Split:
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+    description: str
+
+
+def split_samples(table: pd.DataFrame) -> Split:
+    """EEGEyeNet's rule, the last 15% for test and as many before them for validation, and never by window."""
+    people = sorted(set(table["participant"]), key=natural_order)
+    person = table["participant"].map({name: rank for rank, name in enumerate(people)}).to_numpy()
+    if len(people) >= 3:
+        return _by_groups(person, "participant")
+    if len(people) == 1:
+        return _by_groups(table["block"].to_numpy(), "block, within one participant")
+    train, validation = hold_out_last(table, np.flatnonzero(person == 0))
+    return Split(
+        train,
+        validation,
+        np.flatnonzero(person == 1),
+        "by participant: one for training, whose last blocks validate, and one for test",
+    )
+
+
+def natural_order(name: str) -> tuple[int, float, str]:
+    return (0, float(name), "") if name.isdecimal() else (1, 0, name)
+
+
+def hold_out_last(table: pd.DataFrame, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Training and validation rows: the last participants validate, or within one the last blocks."""
+    column = "participant" if table["participant"].iloc[rows].nunique() > 1 else "block"
+    groups = pd.factorize(table[column].iloc[rows])[0]
+    if not groups.max():
+        raise OculabError("There is only one block to train and validate on. Record at least two.")
+    late = groups > groups.max() - math.ceil(0.15 * (groups.max() + 1))
+    return rows[~late], rows[late]
+
+
+def _by_groups(groups: np.ndarray, name: str) -> Split:
+    values, ranks = np.unique(groups, return_inverse=True)
+    if len(values) < 3:
+        raise OculabError(
+            f"There are {len(values)} blocks with fixations; training, validation and test need three. Record more."
+        )
+    held = math.ceil(0.15 * len(values))
+    role = np.digitize(ranks, [len(values) - 2 * held, len(values) - held])
+    description = f"by {name}: {len(values) - 2 * held} for training, {held} for validation and {held} for test"
+    return Split(np.flatnonzero(role == 0), np.flatnonzero(role == 1), np.flatnonzero(role == 2), description)

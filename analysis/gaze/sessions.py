@@ -1,0 +1,172 @@
+"""From grid sessions to samples: filtered, bad channels mended, and a labelled window for each fixation."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from analysis.gaze.fixations import fixation_by_eeg, fixation_by_tracker
+from analysis.gaze.samples import DiskArray, Samples
+from analysis.models import ModelCard
+from analysis.montage import bad_channels, placed
+from analysis.reading.recording import Recording
+from analysis.settings import GazeSettings
+from analysis.signals import CausalFilter, butterworth
+from protocols.errors import OculabError, listing
+from protocols.markers import Marker
+
+_CAUSAL_WINDOWS = 3
+_REACTION_S = 0.35
+COLUMNS = ["participant", "block", "x_mm", "y_mm", "dot_x_mm", "dot_y_mm", "distance_cm"]
+
+
+def causal_filter(sfreq: float, band_hz: tuple[float, float]) -> CausalFilter:
+    """Training and `oculab live` both take their filter from here."""
+    return CausalFilter(
+        np.vstack([butterworth(sfreq, band_hz[0], None, order=1), butterworth(sfreq, None, band_hz[1])])
+    )
+
+
+def session_samples(recording: Recording, settings: GazeSettings, seed: int, card: ModelCard | None = None) -> Samples:
+    """With a card, in that model's channel order."""
+    recording.require_task("grid")
+    rows = card.rows_in(recording.ch_names, recording.source) if card else recording.rows("eeg")
+    if not rows:
+        raise OculabError(f"{recording.source} has no EEG channels. Check eeg.ignore and the channels' types.")
+    if settings.labels == "tracker" and recording.gaze is None:
+        raise OculabError(f'{recording.source} has no gaze to label by. Set gaze.labels = "dot".')
+    tracked = recording.gaze is not None and settings.labels != "dot"
+    bad = bad_channels(recording.data, rows, recording.sfreq)
+    notes = [f"Bad channels: {listing((f'{recording.ch_names[row]} ({why})' for row, why in bad.items()), 30)}."]
+    if settings.causal and not card:  # nothing is interpolated live, so the model goes without them
+        rows, bad = [row for row in rows if row not in bad], {}
+    eeg = _filtered(recording, rows, settings)
+    notes += _mend(eeg, recording, rows, list(bad))
+    length, screen, rng = round(settings.window_s * recording.sfreq), recording.rig.screen, np.random.default_rng(seed)
+    windows, records, dots = [], [], list(_dots(recording))
+    for block, dot, ended in dots:
+        for start, position in _windows(recording, eeg, dot, ended, tracked, settings, rng):
+            if start is not None and recording.unbroken(start, start + length):
+                windows.append(eeg[:, start : start + length].T)
+                millimetres = np.r_[position, dot["x"], dot["y"]] * screen.mm_per_px
+                records.append((recording.participant, block, *millimetres, screen.distance_cm))
+    if not windows:
+        raise OculabError(f'{recording.source} has no steady fixation. If the tracker failed, set gaze.labels = "dot".')
+    notes.append(f"{len(windows)} windows from {len(dots)} dots, labelled by the {'tracker' if tracked else 'dot'}.")
+    names, table = [recording.ch_names[row] for row in rows], pd.DataFrame(records, columns=COLUMNS)
+    montage = recording.rig.eeg.montage
+    return Samples(
+        [np.array(windows)], table, names, recording.sfreq, recording.simulated, [recording.identity], montage, notes
+    )
+
+
+def _filtered(recording: Recording, rows: list[int], settings: GazeSettings) -> np.ndarray:
+    eeg, sfreq = np.empty((len(rows), len(recording.times)), np.float32), recording.sfreq
+    low, high = settings.causal_band_hz if settings.causal else settings.band_hz
+    if not 0 < low < min(high, 0.4 * sfreq):
+        raise OculabError("The gaze analysis's band must be [low, high], with low above 0 and below high.")
+    for start, stop in pairwise(recording.edges):
+        for first in range(0, len(rows), 16):
+            piece = 1e6 * recording.data[rows[first : first + 16], start:stop]
+            if settings.causal:
+                piece = causal_filter(sfreq, (low, high))(piece)
+            else:
+                piece = mne.filter.filter_data(
+                    piece - piece.mean(axis=1, keepdims=True), sfreq, low, min(high, 0.4 * sfreq), verbose="error"
+                )
+            eeg[first : first + 16, start:stop] = piece
+    return eeg
+
+
+def _mend(eeg: np.ndarray, recording: Recording, rows: list[int], bad: list[int]) -> list[str]:
+    """Spherical splines where the positions are known, and zeros where not."""
+    if not bad:
+        return []
+    info, broken = recording.info(rows), [rows.index(row) for row in bad]
+    known = placed(info)
+    eeg[broken] = 0
+    if len(set(known) - set(broken)) < 8 or not set(known) & set(broken):
+        return ["Their positions are not known, so they were set to zero. Set eeg.montage to have them interpolated."]
+    unit = mne.EvokedArray(np.eye(len(known)), mne.pick_info(info, known), verbose="error")
+    unit.info["bads"] = [info.ch_names[row] for row in broken if row in known]
+    matrix = unit.interpolate_bads(origin="auto", verbose="error").data
+    for row in set(broken) & set(known):
+        eeg[row] = matrix[known.index(row)].astype(np.float32) @ eeg[known]
+    return ["They were interpolated."]
+
+
+def _dots(recording: Recording) -> Iterator[tuple[int, Marker, float]]:
+    """Each dot that was shown to its end, with its block's number in the session."""
+    blocks: dict[tuple[int, int], int] = {}
+    for run in recording.runs():
+        for dot, after in pairwise(run.events("dot", "block_end", "pause")):
+            if dot.event == "dot" and after.event != "pause" and "unlit" not in dot.fields:
+                yield blocks.setdefault((run.start["run"], dot["block"]), len(blocks) + 1), dot, after.time
+
+
+def _windows(
+    recording: Recording,
+    eeg: np.ndarray,
+    dot: Marker,
+    ended: float,
+    tracked: bool,
+    settings: GazeSettings,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int | None, np.ndarray]]:
+    """First samples, and labels in pixels."""
+    gaze, place = recording.gaze if tracked else None, np.array([dot["x"], dot["y"]])
+    if settings.causal:
+        for moment in rng.uniform(dot.time + _REACTION_S, max(ended, dot.time + _REACTION_S), _CAUSAL_WINDOWS):
+            seen = gaze.between(moment - 0.05, moment + 0.05).values if gaze else place[None]
+            if len(seen := seen[np.isfinite(seen[:, 0])]):
+                yield recording.sample_at(moment + settings.causal_delay_s - settings.window_s), seen.mean(axis=0)
+    elif gaze:
+        if fixation := fixation_by_tracker(gaze, dot.time, settings.window_s, recording.rig.screen.px_per_deg):
+            yield recording.sample_at(fixation[0]), fixation[1]
+    elif (shown := recording.sample_at(dot.time)) is not None:
+        yield fixation_by_eeg(eeg, shown, recording.sfreq), place
+
+
+def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
+    """Several sessions as one data set, each put on disk as it comes. Channels are matched by name."""
+    each: list[Samples] = []
+    blocks = 0
+    for samples in sessions:
+        first = each[0] if each else samples
+        if samples.simulated != first.simulated:
+            raise OculabError("Simulated and real sessions are never pooled. Give only one kind.")
+        if set(samples.sources) & {source for other in each for source in other.sources}:
+            raise OculabError(
+                f"{samples.sources[0]} is given twice, and would be both trained and tested on. Give it once."
+            )
+        if missing := [name for name in first.ch_names if name not in samples.ch_names]:
+            raise OculabError(
+                f"{samples.sources[0]} lacks the channels {listing(missing)} of {first.sources[0]}. Analyse each montage apart."
+            )
+        if samples.n_times != first.n_times:
+            raise OculabError(
+                f"{samples.sources[0]} is at {samples.sfreq:g} Hz and {first.sources[0]} at {first.sfreq:g}. Analyse each rate apart."
+            )
+        order, path = [samples.ch_names.index(name) for name in first.ch_names], scratch / f"windows-{len(each)}"
+        with path.open("wb") as file:
+            for batch in samples.batches(np.arange(len(samples.table))):
+                file.write(batch[:, :, order].tobytes())
+        samples.parts = [DiskArray(path, 0, np.dtype(np.float32), (len(samples.table), first.n_times, len(order)))]
+        samples.table = samples.table.assign(block=samples.table["block"] + blocks)
+        blocks = samples.table["block"].max()
+        each.append(samples)
+    notes = [f"{s.sources[0]}: {' '.join(s.notes)}" for s in each] if len(each) > 1 else each[0].notes
+    table, sources = pd.concat([s.table for s in each], ignore_index=True), [s.sources[0] for s in each]
+    return Samples(
+        [s.parts[0] for s in each],
+        table,
+        each[0].ch_names,
+        each[0].sfreq,
+        each[0].simulated,
+        sources,
+        each[0].montage,
+        notes,
+    )

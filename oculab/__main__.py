@@ -1,0 +1,5 @@
+"""`python -m oculab`"""
+
+from oculab.cli import main
+
+main()

@@ -1,0 +1,168 @@
+"""The public functions that read and analyse files. Each imports its libraries when it is called."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from analysis.settings import GAZE_NETWORKS, AnalysisSettings, load_settings
+from protocols.errors import OculabError, require_choice
+from protocols.session import find_sessions
+
+if TYPE_CHECKING:
+    from analysis.bids import ExportResult
+    from analysis.reading.inspection import Inspection
+    from analysis.reporting.report import AnalysisResult
+    from analysis.study.run import StudyResult
+
+Place = str | Path
+SettingsSource = AnalysisSettings | Mapping[str, Any] | Place | None
+
+
+def as_settings(settings: SettingsSource) -> AnalysisSettings:
+    if isinstance(settings, Mapping):
+        return AnalysisSettings().replace(**settings)
+    return settings if isinstance(settings, AnalysisSettings) else load_settings(settings)
+
+
+def _paths(paths: Place | Sequence[Place]) -> list[Path]:
+    found = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
+    if not found or (missing := next((path for path in found if not path.exists()), None)):
+        raise OculabError(f"{missing} does not exist. Check the path." if found else "Give at least one path.")
+    return found
+
+
+def analyze(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
+    """Whichever analysis fits a session folder, an XDF, an epochs file or an EEGEyeNet file."""
+    from analysis.dispatch import analyse
+
+    return analyse(Path(path), Path(out) if out else None, as_settings(settings))
+
+
+def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
+    """A balls session, or any two-class -epo.fif."""
+    from analysis.dispatch import run_intent
+
+    return run_intent(Path(path), Path(out) if out else None, as_settings(settings))
+
+
+def analyze_eog(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
+    """HEO and VEO from the four forehead electrodes of any continuous recording."""
+    from analysis.dispatch import run_eog
+
+    return run_eog(Path(path), Path(out) if out else None, as_settings(settings))
+
+
+def analyze_gaze(
+    paths: Place | Sequence[Place],
+    *,
+    model: Place | None = None,
+    fine_tune: bool = False,
+    out: Place | None = None,
+    settings: SettingsSource = None,
+) -> "AnalysisResult":
+    """Gaze from grid sessions or an .npz. `model` is a method to train, or the folder of a saved model to apply."""
+    from analysis.dispatch import default_out
+    from analysis.gaze.pipeline import apply_gaze, train_gaze
+
+    sources, options, methods = _paths(paths), as_settings(settings), ("auto", "ridge", "mean", *GAZE_NETWORKS)
+    folder = Path(out or default_out(sources[0] if len(sources) == 1 else Path("sessions"), "gaze"))
+    if model and str(model) not in methods and Path(model).exists():
+        return apply_gaze(
+            sources, Path(model), folder if out else folder.with_name(f"{folder.name}-applied"), options, fine_tune
+        )
+    if model:
+        require_choice("saved model or method", str(model), methods)
+    if fine_tune:
+        raise OculabError("Fine-tuning starts from a saved model. Give its folder with --model.")
+    return train_gaze(sources, folder, options.replace(gaze={"model": str(model or options.gaze.model)}))
+
+
+def compare_gaze_models(
+    paths: Place | Sequence[Place],
+    *,
+    repeats: int = 5,
+    networks: Sequence[str] = (),
+    out: Place | None = None,
+    settings: SettingsSource = None,
+) -> "AnalysisResult":
+    """Tables 3 to 5 of Fuhl et al. for a data set, with all networks unless some are named."""
+    from analysis.gaze.comparison import compare_models
+
+    return compare_models(
+        _paths(paths), Path(out or "oculab-results/gaze-tables"), as_settings(settings), repeats, networks
+    )
+
+
+def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings: SettingsSource = None) -> Path:
+    """Write grid sessions' windows in EEGEyeNet's layout."""
+    from analysis.gaze.eegeyenet import write_npz
+    from analysis.gaze.pipeline import open_samples
+
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        open_samples(_paths(paths), Path(scratch), as_settings(settings)) as (samples, _),
+    ):
+        write_npz(samples, Path(npz))
+    return Path(npz)
+
+
+def train_eog_svm(
+    paths: Place | Sequence[Place] = (), *, simulate: int = 0, out: Place | None = None, settings: SettingsSource = None
+) -> "AnalysisResult":
+    """Make the SVM's examples from recordings with reference electrodes, or from `simulate` simulated participants."""
+    from analysis.eog.training import collect_examples, report_examples
+    from analysis.progress import track
+    from analysis.reading.load import load_recording
+    from oculab.sessions import run
+    from protocols.catalogue import load_protocol
+
+    if simulate and paths:
+        raise OculabError("Give recordings or --simulate, not both.")
+    options, protocol = as_settings(settings), load_protocol("imitation").replace(sessions=1, repeats=1)
+    with tempfile.TemporaryDirectory() as scratch:
+        sources = [run(protocol, f"t{n}", data=scratch, headless=True).folder for n in range(simulate)]
+        for path in [] if simulate else _paths(paths):
+            sources += [f.path for f in find_sessions(path) if f.header().protocol.task == "imitation"] or [path]
+        examples = collect_examples(
+            (load_recording(path, options.read) for path in track(sources, "Collecting examples")), options
+        )
+    return report_examples(examples, Path(out or "oculab-results/eog-svm"), options)
+
+
+def inspect(path: Place, *, settings: SettingsSource = None) -> "Inspection":
+    """A file's or session's `streams` as a data frame, with `notes` and `problems`."""
+    from analysis.reading.inspection import inspect_path
+
+    return inspect_path(Path(path), as_settings(settings).read)
+
+
+def read_raw(path: Place, *, settings: SettingsSource = None) -> Any:
+    """Any recording as an `mne.io.Raw` in volts, with markers, gaps, pauses and redone runs as annotations."""
+    from analysis.reading.load import load_recording
+
+    return load_recording(Path(path), as_settings(settings).read).to_raw()
+
+
+def study(
+    data: Place,
+    *,
+    out: Place | None = None,
+    exclude: Mapping[str, str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    settings: SettingsSource = None,
+) -> "StudyResult":
+    """Analyse what is new in a data folder and write the group results. `exclude` maps participants to reasons."""
+    from analysis.study.run import run_study
+
+    return run_study(
+        Path(data), Path(out or Path(data, "study")), as_settings(settings), exclude or {}, jobs, scheduler
+    )
+
+
+def export_bids(data: Place, out: Place, *, settings: SettingsSource = None) -> "ExportResult":
+    """Write a data folder's sessions as EEG-BIDS."""
+    from analysis import bids
+
+    return bids.export_bids(Path(data), Path(out), as_settings(settings).read)

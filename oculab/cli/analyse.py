@@ -1,0 +1,212 @@
+"""Commands that read files: analyses, the study and the export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import oculab
+from oculab.cli.common import (
+    CntFormat,
+    Out,
+    Passes,
+    RigFile,
+    Seed,
+    SettingsFile,
+    Shuffle,
+    Stream,
+    Unit,
+    VendorFiles,
+    progress,
+    settings_from,
+    show,
+    show_study,
+)
+from protocols.errors import OculabError, listing
+
+Forehead = Annotated[str | None, Option(help="The four electrodes from the participant's left to right: A,B,C,D.")]
+Reference = Annotated[str | None, Option(help="A channel to subtract from them.")]
+Heo = Annotated[str | None, Option(help="The conventional HEO: CH or RIGHT:LEFT.")]
+Veo = Annotated[str | None, Option(help="The conventional VEO: CH or ABOVE:BELOW.")]
+
+
+def _split(names: str | None) -> list[str] | None:
+    return None if names is None else [name.strip() for name in names.split(",")]
+
+
+def analyze(
+    path: Path,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+    rig: RigFile = None,
+    eeg: VendorFiles = None,
+    stream: Stream = None,
+    unit: Unit = None,
+    cnt_format: CntFormat = None,
+) -> None:
+    """Whichever analysis fits a session folder or XDF."""
+    read = {"rig": rig, "eeg_files": eeg, "stream": stream, "unit": unit, "cnt_format": cnt_format}
+    with progress():
+        show(oculab.analyze(path, out=out, settings=settings_from(settings, seed, read=read)))
+
+
+def eog(
+    file: Path,
+    forehead: Forehead = None,
+    reference: Reference = None,
+    heo: Heo = None,
+    veo: Veo = None,
+    method: Annotated[
+        str | None, Option(help="anchored, minus, ica-svm, ica-svm-trial, amuse-svm, oracle or calibrated.")
+    ] = None,
+    saved_filter: Annotated[
+        Path | None, Option("--filter", help="An earlier analysis's calibrated-filter folder.")
+    ] = None,
+    svm: Annotated[Path | None, Option(help="Your own examples, from eog-train.")] = None,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+    rig: RigFile = None,
+    eeg: VendorFiles = None,
+    stream: Stream = None,
+    unit: Unit = None,
+    cnt_format: CntFormat = None,
+) -> None:
+    """HEO and VEO from four forehead electrodes."""
+    if forehead is not None and forehead.count(",") != 3:
+        raise OculabError(
+            f"--forehead needs four channels with commas between them, as in AF7,Fp1,Fp2,AF8, not '{forehead}'."
+        )
+    read = {"rig": rig, "eeg_files": eeg, "stream": stream, "unit": unit, "cnt_format": cnt_format}
+    options = {
+        "forehead": _split(forehead),
+        "reference": reference,
+        "heo": heo,
+        "veo": veo,
+        "method": method,
+        "filter": saved_filter,
+        "svm": svm,
+    }
+    with progress():
+        show(oculab.analyze_eog(file, out=out, settings=settings_from(settings, seed, read=read, eog=options)))
+
+
+def eog_train(
+    paths: Annotated[list[Path] | None, Argument()] = None,
+    simulate: Annotated[int, Option(help="Use this many simulated participants; the shipped table has 18.")] = 0,
+    forehead: Forehead = None,
+    reference: Reference = None,
+    heo: Heo = None,
+    veo: Veo = None,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+) -> None:
+    """Train the component SVM, and survey its AR order."""
+    options = settings_from(
+        settings, seed, eog={"forehead": _split(forehead), "reference": reference, "heo": heo, "veo": veo}
+    )
+    with progress():
+        show(oculab.train_eog_svm(paths or (), simulate=simulate, out=out, settings=options))
+
+
+def intent(
+    path: Path,
+    method: Annotated[
+        str | None, Option(help="Some of auto, lda, eegnet, eegnet-2017, with commas. The first is saved.")
+    ] = None,
+    passes: Passes = None,
+    shuffle_labels: Shuffle = False,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+) -> None:
+    """Classify a balls session, or any two-class -epo.fif."""
+    options = settings_from(
+        settings, seed, intent={"methods": _split(method), "passes": passes, "shuffle_labels": shuffle_labels}
+    )
+    with progress():
+        show(oculab.analyze_intent(path, out=out, settings=options))
+
+
+def gaze(
+    paths: list[Path],
+    model: Annotated[
+        str | None, Option(help="auto, ridge, mean, spatial-net or another network; or a saved model's folder.")
+    ] = None,
+    fine_tune: Annotated[bool, Option("--fine-tune", help="Adapt the saved model on the first block.")] = False,
+    causal: Annotated[bool, Option("--causal", help="Train a model for `oculab live`.")] = False,
+    tables: Annotated[
+        bool, Option("--tables", help="Compare the networks: the paper's Tables 3 to 5. --model may list some.")
+    ] = False,
+    repeats: Annotated[int, Option(help="Runs of each network in the tables.")] = 5,
+    export_npz: Annotated[Path | None, Option(help="Only write the windows, in EEGEyeNet's layout.")] = None,
+    passes: Passes = None,
+    shuffle_labels: Shuffle = False,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+) -> None:
+    """Gaze position from grid sessions, or from an EEGEyeNet .npz."""
+    options = settings_from(settings, seed, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels})
+    with progress():
+        if export_npz:
+            print(f"Wrote {oculab.export_gaze_samples(paths, export_npz, settings=options)}")
+        elif tables:
+            show(
+                oculab.compare_gaze_models(
+                    paths, repeats=repeats, networks=_split(model) or (), out=out, settings=options
+                )
+            )
+        else:
+            show(oculab.analyze_gaze(paths, model=model, fine_tune=fine_tune, out=out, settings=options))
+
+
+def inspect(file: Path, cnt_format: CntFormat = None) -> None:
+    """A file's streams, channels, units, rates and gaps."""
+    found = oculab.inspect(file, settings=settings_from(None, read={"cnt_format": cnt_format}))
+    for row in found.streams.itertuples():
+        true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
+        print(f"{row.file}: {row.name} ({row.type})" + f", source id {row.source_id}" * bool(row.source_id))
+        print(
+            f"  {row.n_channels} channels: {listing(row.channels, 40) if row.channels else 'no labels'}; unit: {row.units or 'not stated'}"
+        )
+        size = f"{row.n_samples} samples in {row.duration_s:.1f} s" if row.n_samples else "EMPTY"
+        print(f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; {row.gaps} gaps; {row.clock_resets} clock resets")
+    print(*found.notes, *(f"Warning: {problem}" for problem in found.problems), sep="\n")
+
+
+def study(
+    folder: Path,
+    jobs: Annotated[int, Option(help="Sessions to analyse at once, up to this machine's cores.")] = 1,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
+    exclude: Annotated[list[str] | None, Option(help='A participant to leave out, as ID="reason".')] = None,
+    out: Out = None,
+    settings: SettingsFile = None,
+    seed: Seed = None,
+) -> None:
+    """Analyse what is new in a data folder, and write the group results."""
+    reasons = {entry.partition("=")[0]: entry.partition("=")[2] for entry in exclude or ()}
+    with progress():
+        show_study(
+            oculab.study(
+                folder, out=out, exclude=reasons, jobs=jobs, scheduler=scheduler, settings=settings_from(settings, seed)
+            )
+        )
+
+
+def export(
+    folder: Path,
+    bids: Annotated[Path, Option(help="A new folder for the BIDS data set.")],
+    settings: SettingsFile = None,
+) -> None:
+    """Write a data folder as EEG-BIDS."""
+    with progress():
+        result = oculab.export_bids(folder, bids, settings=settings)
+    print(f"Exported {len(result.exported)} sessions to {result.folder}")
+    if result.skipped:
+        raise SystemExit("\n".join(f"Not exported: {path}: {cause}" for path, cause in result.skipped.items()))
+
+
+COMMANDS = (analyze, eog, eog_train, intent, gaze, inspect, study, export)

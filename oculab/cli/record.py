@@ -1,0 +1,108 @@
+"""Commands for the lab: setting up, checking, running and decoding live."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import oculab
+from oculab.cli.common import Data, Duration, RigFile, Seed, progress, show_study
+
+Simulate = Annotated[bool, Option("--simulate", help="Use the simulated participant and devices.")]
+
+
+def demo(out: Annotated[Path, Option(help="Where the sessions and reports go.")] = Path("oculab-demo")) -> None:
+    """Three short simulated sessions, analysed."""
+    with progress():
+        result = oculab.demo(out)
+    show_study(result)
+
+
+def init(folder: Annotated[Path, Argument()] = Path()) -> None:
+    """Write commented protocol, rig and settings files."""
+    for path in oculab.init(folder):
+        print(f"Wrote {path}")
+
+
+def check(
+    rig: RigFile = None,
+    protocol: Annotated[str, Option(help="The protocol to check for.")] = "balls",
+    data: Data = Path("data"),
+    simulate: Simulate = False,
+) -> None:
+    """Is this lab ready?"""
+    from rich.console import Console
+
+    from experiments.checks import checks_table
+
+    checks = oculab.check(rig, protocol=protocol, data=data, simulate=simulate)
+    Console().print(checks_table(checks))
+    if any(each.status in ("fail", "stop") for each in checks):
+        raise SystemExit("The lab is not ready.")
+    print("The lab is ready.")
+
+
+def run(
+    protocol: Annotated[
+        str, Argument(help="imitation, balls or grid, each also with -short; balls-closed-loop; or a TOML file.")
+    ],
+    participant: Annotated[str, Option(help="The participant's ID.")],
+    session: Annotated[str, Option(help="The session's ID.")] = "01",
+    rig: RigFile = None,
+    data: Data = Path("data"),
+    seed: Seed = None,
+    simulate: Simulate = False,
+    headless: Annotated[bool, Option("--headless", help="Simulate without a window, faster than real time.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on at the first unfinished run.")] = False,
+    analyze: Annotated[bool, Option("--analyze", help="Write the report afterwards.")] = False,
+    mouse: Annotated[bool, Option("--mouse", help="Try the task with the mouse as gaze.")] = False,
+    override_checks: Annotated[
+        bool, Option("--override-checks", help="Record although a check fails. This is recorded.")
+    ] = False,
+) -> None:
+    """Run and record a session."""
+    modes = {
+        "simulate": simulate,
+        "headless": headless,
+        "resume": resume,
+        "mouse": mouse,
+        "override_checks": override_checks,
+    }
+    result = oculab.run(protocol, participant, session=session, rig=rig, data=data, seed=seed, **modes)
+    print(f"The {'SIMULATED ' * (simulate or headless)}session is in {result.folder}")
+    if analyze:
+        import subprocess
+        import sys
+
+        sys.stdout.flush()
+        # In a new process, so that TensorFlow never loads in the one that has drawn.
+        if status := subprocess.call([sys.executable, "-P", "-m", "oculab", "analyze", str(result.folder)]):
+            raise SystemExit(status)
+    if not result.complete:
+        raise SystemExit("The session is not complete. To go on, give the same command with --resume.")
+
+
+def simulate(
+    task: Annotated[str, Argument(help="Whose electrodes: balls, imitation or grid.")] = "balls",
+    rig: RigFile = None,
+    seed: Seed = None,
+    duration: Duration = None,
+) -> None:
+    """Send simulated EEG and gaze on this machine's LSL."""
+    print("Sending SIMULATED streams. Ctrl-C stops.", flush=True)
+    with suppress(KeyboardInterrupt):
+        oculab.simulate_devices(task, rig=rig, seed=seed or 0, duration_s=duration)
+
+
+def live(
+    model: Annotated[Path, Argument(help="A model folder from an analysis.")],
+    rig: RigFile = None,
+    duration: Duration = None,
+) -> None:
+    """Apply a saved model to the EEG stream, and publish the result."""
+    with suppress(KeyboardInterrupt):
+        oculab.live(model, rig=rig, duration_s=duration)
+
+
+COMMANDS = (demo, init, check, run, simulate, live)

@@ -1,0 +1,71 @@
+"""Joins the balls task to the intent classifier. Run as a module, it is the decoder's own process."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from experiments.child import Parent, serve
+from experiments.headless import Headless
+from experiments.judges import InProcessJudge, ProcessJudge
+from experiments.live import Feed, serve_decoder
+from experiments.lsl.inlet import Directory
+from experiments.lsl.scope import configure
+from experiments.wiring import Judge
+from protocols.decoders import LiveDecoder
+from protocols.eeg_format import EegFormat
+from protocols.rig import Rig
+from protocols.session import SessionFolder, SessionHeader
+from protocols.streams import StreamMatch, candidates, pick
+
+if TYPE_CHECKING:
+    from experiments.lab import Lab
+
+MODEL = "closed-loop-model"
+
+
+def make_judge(site: "Lab | Headless", header: SessionHeader, folder: SessionFolder, resources: ExitStack) -> Judge:
+    if isinstance(site, Headless):
+        return InProcessJudge(site, header.rig, lambda: _train(folder.path))
+    settings = {"session": str(folder.path), "rig": header.rig.model_dump(mode="json"), "markers": site.task_uids[0]}
+    judge = ProcessJudge(
+        "oculab.closed_loop", settings | {"eeg": site.streams[0].source_id, "name": site.streams[0].name}
+    )
+    resources.callback(judge.close)
+    return judge
+
+
+def _train(session: Path) -> tuple[LiveDecoder, str]:
+    """A resumed session goes on with the classifier that it had."""
+    from analysis.intent.live import IntentDecoder, train_for_closed_loop
+    from analysis.models import CARD
+
+    trained = (session / MODEL / CARD).is_file()
+    detail = (
+        "The classifier from before the resume is used." if trained else train_for_closed_loop(session, session / MODEL)
+    )
+    return IntentDecoder(session / MODEL), detail
+
+
+def _decode(parent: Parent) -> None:
+    settings = parent.settings
+    rig = Rig.model_validate(settings["rig"])
+    configure(rig.lsl)
+    decoder, detail = _train(Path(settings["session"]))
+    # By identity and not by uid, which changes if the amplifier's program was restarted in the break.
+    directory, match = Directory(), StreamMatch(name=settings["name"], source_id=settings["eeg"])
+    eeg = directory.open(
+        pick("eeg", match, directory.wait(lambda found: bool(candidates("eeg", match, found)), 60, 0)).uid
+    )
+    eeg.own_clock = EegFormat(eeg.info, rig.eeg).own_clock
+    feed = Feed(decoder, eeg.info, rig, simulated=False)
+    serve_decoder(
+        feed,
+        eeg,
+        directory.open(settings["markers"]),
+        lambda uids: parent.send(detail=detail, uid=uids[0]),
+        parent.gone.is_set,
+    )
+
+
+if __name__ == "__main__":
+    serve(_decode)

@@ -1,0 +1,50 @@
+"""The public functions for live decoding."""
+
+import math
+import time
+from pathlib import Path
+
+from analysis.models import load_card
+from experiments.live import Feed, serve_decoder
+from experiments.lsl.devices import connect
+from experiments.lsl.scope import configure
+from oculab.sessions import RigSource, as_rig
+from protocols.decoders import LiveDecoder
+from protocols.errors import OculabError
+
+
+def load_decoder(model: str | Path) -> LiveDecoder:
+    """A saved model as a causal decoder, to feed from your own code with `process(volts, times)`."""
+    kind = load_card(path := Path(model)).kind
+    if kind == "eog":
+        from analysis.eog.live import EogDecoder
+
+        return EogDecoder.load(path)
+    if kind == "gaze":
+        from analysis.gaze.live import GazeDecoder
+
+        return GazeDecoder(path)
+    from analysis.intent.live import IntentDecoder
+
+    return IntentDecoder(path)
+
+
+def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None = None) -> None:
+    """Apply a saved model to the rig's EEG stream and publish the result on LSL, until Ctrl-C or for `duration_s`."""
+    setup, decoder, simulated = as_rig(rig), load_decoder(model), load_card(Path(model)).simulated
+    configure(setup.lsl)
+    inlets, failures = connect(setup.replace(eeg={"source": "lsl"}, gaze={"source": "none"}))
+    if failures:
+        raise OculabError(failures[0].fix)
+    feed, end = Feed(decoder, inlets["eeg"].info, setup, simulated), time.monotonic() + (duration_s or math.inf)
+
+    def announce(uids: list[str]) -> None:
+        if simulated:
+            print("This model was trained on SIMULATED data.")
+        for info in feed.outputs:
+            print(
+                f"Publishing {info.name}: " + "; ".join(f"{key} {value}" for key, value in info.notes.items()),
+                flush=True,
+            )
+
+    serve_decoder(feed, inlets["eeg"], None, announce, lambda: time.monotonic() > end)

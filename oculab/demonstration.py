@@ -1,0 +1,28 @@
+"""The demo: three short simulated sessions, analysed."""
+
+from itertools import count
+from pathlib import Path
+
+from analysis.progress import track
+from analysis.study.run import StudyResult
+from oculab.analyses import study
+from oculab.sessions import run
+from protocols.catalogue import load_protocol
+from protocols.errors import OculabError
+from protocols.session import find_sessions
+
+
+def demo(out: str | Path = "oculab-demo") -> StudyResult:
+    """Needs no display and no hardware. A second call adds another simulated participant."""
+    headers = [folder.header() for folder in find_sessions(Path(out))]
+    if not all(header.simulated for header in headers):
+        raise OculabError(f"{out} holds real sessions. Give the demo a folder of its own with --out.")
+    number = next(n for n in count(1) if f"demo{n}" not in {header.participant for header in headers})
+    protocols = [
+        load_protocol("imitation-short").replace(movement_s=10.0),
+        load_protocol("balls").replace(name="balls-demo", blocks=3, practice_blocks=0, rest_s=0.0),
+        load_protocol("grid").replace(name="grid-demo", n_runs=1, pause_s=2.0),
+    ]
+    for protocol in track(protocols, "Running three SIMULATED sessions"):
+        run(protocol, f"demo{number}", data=out, seed=number, headless=True)
+    return study(out, settings={"intent": {"passes": 30}})
