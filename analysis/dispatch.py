@@ -57,5 +57,6 @@ def _task_of(path: Path) -> str:
     ):
         return header.protocol.task
     raise OculabError(
-        f"{path} has no oculab markers to tell its task by. Use `oculab inspect` on it, or `oculab eog` for forehead EOG."
+        f"{path} has no oculab markers to tell its task by. Use `oculab inspect` on it, or `oculab eog` for "
+        "forehead EOG."
     )

@@ -33,12 +33,16 @@ def notch(sfreq: float, mains_hz: float) -> np.ndarray:
     return np.vstack([np.zeros((0, 6)), *(signal.tf2sos(*signal.iirnotch(hertz, 20, sfreq)) for hertz in hums)])
 
 
-def zero_phase(sections: np.ndarray, data: np.ndarray, edges: Sequence[int] = (), pad: int = 200) -> np.ndarray:
+def zero_phase(
+    sections: np.ndarray, data: np.ndarray, edges: Sequence[int] = (), pad: int = 200, padding: str = "even"
+) -> np.ndarray:
     """Each stretch between `edges` on its own, so that the step at a gap does not ring into its neighbours."""
     result = np.empty(data.shape)
     for start, stop in pairwise(edges or (0, data.shape[-1])):
         piece = data[..., start:stop]
-        result[..., start:stop] = signal.sosfiltfilt(sections, piece, padtype="even", padlen=min(pad, stop - start - 1))
+        result[..., start:stop] = signal.sosfiltfilt(
+            sections, piece, padtype=padding, padlen=min(pad, stop - start - 1)
+        )
     return result
 
 

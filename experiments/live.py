@@ -33,7 +33,8 @@ class Feed:
             ) from None
         if info.sfreq and abs(info.sfreq / decoder.sfreq - 1) > 0.01:
             raise OculabError(
-                f"The model was trained at {decoder.sfreq:g} Hz, and '{info.name}' runs at {info.sfreq:g}. Set the amplifier to match."
+                f"The model was trained at {decoder.sfreq:g} Hz, and '{info.name}' runs at {info.sfreq:g}. Set "
+                "the amplifier to match."
             )
         notes = {"source": info.name} | ({"simulated": "true"} if simulated or info.simulated else {})
         self.outputs = [

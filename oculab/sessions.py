@@ -7,7 +7,7 @@ from pathlib import Path
 import rich.console
 
 from experiments.checks import Check, check_disk
-from experiments.session import SessionResult, new_header, resumed_header, run_session
+from experiments.session import JudgeMaker, SessionResult, new_header, resumed_header, run_session
 from experiments.simulation.rig import rehearsal_rig
 from protocols.catalogue import TASKS, Protocol, load_protocol
 from protocols.errors import OculabError, listing, require_choice
@@ -52,11 +52,13 @@ def run(
     header = new_header(chosen, setup, participant, session, seed, simulate)
     if resume:
         header = resumed_header(folder, header, seed, new_rig=rig is not None)
-    make_judge = None
+    judge: JudgeMaker | None = None
     if chosen.task == "balls" and chosen.closed_loop.enabled:
         if header.rig.eeg.source != "lsl":
             raise OculabError('The closed loop reads the EEG as it comes. Set eeg.source = "lsl" in the rig.')
         from oculab.closed_loop import make_judge
+
+        judge = make_judge
     terminal = rich.console.Console(highlight=False)
     return run_session(
         header,
@@ -65,7 +67,7 @@ def run(
         headless=headless,
         resume=resume,
         override_checks=override_checks,
-        make_judge=make_judge,
+        make_judge=judge,
     )
 
 

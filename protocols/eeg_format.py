@@ -17,6 +17,7 @@ _VOLTS = {
     **dict.fromkeys(("uv", "µv", "μv", "microvolt", "microvolts"), 1e-6),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-9),
 }
+_LARGE = 100_000_000
 _KINDS = {HEO: "eog", VEO: "eog", PHOTODIODE: "misc", MICROPHONE: "misc", COUNTER: "misc"}
 _NOT_EEG = re.compile(r"(aux|trig|status|marker|sti|acc|gyro|ecg|ekg|emg|resp|gsr)", re.IGNORECASE)
 # Typical change from one sample to the next. Skin is well inside this; a wrong unit is far outside.
@@ -82,7 +83,9 @@ class EegFormat:
 
     def to_volts(self, samples: np.ndarray) -> np.ndarray:
         """(samples, stream channels) to (`ch_names`, samples)."""
-        data = np.empty((len(self.ch_names), len(samples)))
+        # A long recording in single precision stays so: doubling it would add memory and no information.
+        single = samples.itemsize <= 4 and samples.size > _LARGE
+        data = np.empty((len(self.ch_names), len(samples)), np.float32 if single else float)
         for start in range(0, len(samples), 4096):  # in pieces, which spares a second copy of a long recording
             piece = samples[start : start + 4096, self._columns].T
             np.multiply(piece, self._scale[:, None], out=data[: len(self._columns), start : start + 4096])

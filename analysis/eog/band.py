@@ -1,7 +1,7 @@
 """The forehead band's four signals: checked, referenced, filtered and cut into trials."""
 
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import signal
@@ -50,7 +50,8 @@ class Band:
 
     def filter(self, values: np.ndarray) -> np.ndarray:
         sections = np.vstack([butterworth(self.sfreq, *self.band_hz), notch(self.sfreq, self.mains_hz)])
-        return zero_phase(sections, values, self.edges, pad=round(20 * self.sfreq))
+        # Odd padding carries a DC-coupled electrode's drift on past the ends, where even padding would put a kink.
+        return zero_phase(sections, values, self.edges, pad=round(20 * self.sfreq), padding="odd")
 
     def lowpass(self, values: np.ndarray, hertz: float) -> np.ndarray:
         return zero_phase(butterworth(self.sfreq, None, hertz), values, self.edges)
@@ -107,7 +108,7 @@ def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
     trials = []
     for run in recording.runs():
         marks = run.events("movement", "black", "pause")
-        for shown, ended in zip(marks, marks[1:], strict=False):  # noqa: RUF007
+        for shown, ended in pairwise(marks):
             start, stop = recording.sample_at(shown.time), recording.sample_at(ended.time)
             whole = (shown.event, ended.event) == ("movement", "black") and "unlit" not in shown.fields
             if (
@@ -122,7 +123,7 @@ def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
         return trials
     count = max(1, round(len(recording.times) / recording.sfreq / settings.segment_s))
     cuts = np.linspace(0, len(recording.times), count + 1).astype(int).tolist()
-    return [Trial(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]  # noqa: RUF007
+    return [Trial(start, stop) for start, stop in pairwise(cuts)]
 
 
 def _stronger_hum(data: np.ndarray, sfreq: float) -> int:
@@ -151,7 +152,8 @@ def _check_electrodes(band: Band) -> None:
             dead[second if second < 3 else first] = f"{names[first]} and {names[second]} are bridged"
     if len(dead) > 1:
         raise OculabError(
-            f"{listing(dead.values())}. With two electrodes lost, no EOG can be extracted. Check the band, or --forehead."
+            f"{listing(dead.values())}. With two electrodes lost, no EOG can be extracted. Check the band, or "
+            "--forehead."
         )
     for row, problem in dead.items():
         band.wiring[row] = _STAND_INS[row] @ band.wiring
@@ -166,6 +168,7 @@ def _check_electrodes(band: Band) -> None:
         if spans:
             share = sum(b - a for a, b in spans) / raw.shape[1]
             band.problems.append(
-                f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked BAD_saturated."
+                f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked "
+                "BAD_saturated."
             )
             band.saturated += spans

@@ -1,6 +1,7 @@
 """Blinks by two thresholds on the eyelid's velocity: a closing peak, and a reopening peak soon after."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def find_blinks(veo: np.ndarray, sfreq: float, thresholds: BlinkThresholds) -> l
             lobes.append((start, stop, sign, start + int((sign * velocity[start:stop]).argmax())))
     lobes.sort()
     blinks = []
-    for (start, closed, first, closing), (opening, stop, second, reopening) in zip(lobes, lobes[1:], strict=False):  # noqa: RUF007
+    for (start, closed, first, closing), (opening, stop, second, reopening) in pairwise(lobes):
         brief = (
             max(closed - start, stop - opening) <= MAX_LOBE_S * sfreq
             and reopening - closing <= MAX_PEAK_TO_PEAK_S * sfreq

@@ -1,4 +1,4 @@
-"""Choosing the HEO and VEO components for each trial, blindly as in the paper or with the reference, and joining them."""
+"""Choosing each trial's HEO and VEO components, blindly or with the reference, and joining them."""
 
 import numpy as np
 

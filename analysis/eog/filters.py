@@ -53,8 +53,9 @@ def calibrated_weights(data: np.ndarray, references: np.ndarray) -> np.ndarray:
 
 
 def without_muscle(eog: np.ndarray, band: Band) -> np.ndarray:
-    """Sharp while the face is at rest, and smooth while its muscles are active."""
+    """VEO is sharp while the face is at rest, and smooth while the brow's muscles, right under the band, are active."""
+    heo, eog = eog[:1], eog[1:]
     sharp, smooth = band.lowpass(eog, _SHARP_HZ), band.lowpass(eog, _SMOOTH_HZ)
     power = uniform_filter1d((eog - band.lowpass(eog, 25.0)) ** 2, round(0.5 * band.sfreq), axis=1).clip(1e-30)
     quiet = np.minimum(1, 2 * np.percentile(power, 25, axis=1, keepdims=True) / power)
-    return smooth + quiet * (sharp - smooth)
+    return np.vstack([heo, smooth + quiet * (sharp - smooth)])

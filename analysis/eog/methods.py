@@ -44,7 +44,8 @@ def extract(
     ]
     if not session.converged:
         result.problems["ica-svm"] = result.problems["oracle"] = (
-            f"FastICA did not converge in {settings.ica_iterations} iterations, so ica-svm and the oracle are not reliable."
+            f"FastICA did not converge in {settings.ica_iterations} iterations, so ica-svm and the oracle are "
+            "not reliable."
         )
     if failed := [number for number, separation in enumerate(by_trial, 1) if not separation.converged]:
         result.problems["ica-svm-trial"] = (

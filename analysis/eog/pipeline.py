@@ -82,7 +82,8 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
         verdict += " Read the warnings before using them."
     if inverted := [name for name in references if overall[f"{name.lower()}_r"] < -0.3]:
         report.warnings.append(
-            f"{' and '.join(inverted)} runs against its reference. Check the reference's polarity, and that the electrodes are given from left to right."
+            f"{' and '.join(inverted)} runs against its reference. Check the reference's polarity, and that "
+            "the electrodes are given from left to right."
         )
     return report.finish(verdict, _methods(band, options), scores.table, settings, ["eog"], model)
 
@@ -95,7 +96,8 @@ def _with_saved_filter(recording: Recording, options: EogSettings) -> tuple[EogS
     card = load_card(folder, "eog")
     if card.method != "calibrated":
         raise OculabError(
-            f"{path} is the blind {card.method} filter. Give the calibrated-filter folder of a session with reference electrodes."
+            f"{path} is the blind {card.method} filter. Give the calibrated-filter folder of a session with "
+            "reference electrodes."
         )
     if recording.identity in card.trained_on:
         raise OculabError(
@@ -163,8 +165,10 @@ def _add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
     report.heading("Agreement with the reference electrodes")
     report.table(
         method_table(scores),
-        f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last columns give the share "
-        "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the reference.",
+        f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last "
+        "columns give the share "
+        "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the "
+        "reference.",
     )
     report.figure(
         figures.correlation_figure(scores),
@@ -221,7 +225,8 @@ def _add_models(
     report.figure(
         figures.drowsiness_figure(features),
         "drowsiness",
-        f"Over the last {options.drowsiness_window_s:g} s, as `oculab live` gives them. These are features, not a validated measure "
+        f"Over the last {options.drowsiness_window_s:g} s, as `oculab live` gives them. These are features, "
+        "not a validated measure "
         "of vigilance; in the imitation task they follow the instructions.",
     )
     if references is not None:
@@ -229,7 +234,8 @@ def _add_models(
         fitted = calibrated_weights(band.in_trials(both[:4]), band.in_trials(both[4:]))
         save_model(report.folder / "calibrated-filter", *eog_model(band, fitted, "calibrated", *origin))
         report.text(
-            "A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions with --filter."
+            "A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions "
+            "with --filter."
         )
     return save_model(report.folder / "model", card, arrays)
 
@@ -238,11 +244,17 @@ def _methods(band: Band, options: EogSettings) -> str:
     marked = band.trials[0].movement is not None
     scoring = f"the mean over {len(band.trials)} trials" if marked else "that of the whole recording"
     return (
-        f"After Cai et al. (2011). {', '.join(band.ch_names[:4])}{f' against {band.ch_names[4]}' if band.ch_names[4:] else ''} were filtered "
-        f"from {band.band_hz[0]:g} to {min(band.band_hz[1], 0.45 * band.sfreq):g} Hz with a {band.mains_hz:g} Hz notch. minus is outer right "
-        "less outer left, and inner less outer. anchored corrects it by the recording's own blinks and horizontal saccades, and smooths it "
-        "during muscle activity. ica-svm (FastICA on the session), ica-svm-trial (on each trial) and amuse-svm split the components by their "
+        "After Cai et al. (2011). "
+        f"{', '.join(band.ch_names[:4])}{f' against {band.ch_names[4]}' if band.ch_names[4:] else ''} were filtered "
+        f"from {band.band_hz[0]:g} to {min(band.band_hz[1], 0.45 * band.sfreq):g} Hz with a {band.mains_hz:g} "
+        "Hz notch. minus is outer right "
+        "less outer left, and inner less outer. anchored corrects it by the recording's own blinks and "
+        "horizontal saccades, and smooths VEO "
+        "during muscle activity. ica-svm (FastICA on the session), ica-svm-trial (on each trial) and "
+        "amuse-svm split the components by their "
         f"blinks, and choose with an RBF SVM on Welch bands and AR({options.ar_order}) coefficients, trained on "
-        f"{'examples of your own' if options.svm else 'simulated examples'}. The oracle chooses among the session's FastICA components by "
-        f"the reference. calibrated-halves is a least-squares filter, scored on the half that it was not fitted on. Correlation is {scoring}."
+        f"{'examples of your own' if options.svm else 'simulated examples'}. The oracle chooses among the "
+        "session's FastICA components by "
+        "the reference. calibrated-halves is a least-squares filter, scored on the half that it was not "
+        f"fitted on. Correlation is {scoring}."
     )

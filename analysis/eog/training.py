@@ -95,7 +95,8 @@ def report_examples(examples: Examples, out: Path, settings: AnalysisSettings) -
     )
     verdict = f"With AR({order}), the SVM is right for {accuracy.mean():.1%} of {count} examples, {how}."
     methods = (
-        f"FastICA components of each trial were labelled by the reference electrodes: EOG above r = {_IS_EOG}, and not EOG below "
+        f"FastICA components of each trial were labelled by the reference electrodes: EOG above r = {_IS_EOG}, "
+        "and not EOG below "
         f"{_IS_NOT}. Equal numbers of both were drawn. Use the table with `oculab eog --svm`."
     )
     return report.finish(verdict, methods, scores.table, settings, ["eog"])

@@ -75,6 +75,12 @@ def compare_models(
     report.table(error_table(scores.table), "Over all runs.")
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
     best = table.loc[table["Mean"].idxmin()]
-    verdict = f"{best['Model']} has the least test error, {best['Mean']:.0f} mm, against {rows[-1]['Mean']:.0f} mm for mean. Split {split.description}."
-    methods = f"After Fuhl et al. (2023). Each network was trained {repeats} times on {device}, and kept its epoch of least validation error."
+    verdict = (
+        f"{best['Model']} has the least test error, {best['Mean']:.0f} mm, against {rows[-1]['Mean']:.0f} mm for "
+        f"mean. Split {split.description}."
+    )
+    methods = (
+        f"After Fuhl et al. (2023). Each network was trained {repeats} times on {device}, and kept its epoch of "
+        "least validation error."
+    )
     return report.finish(verdict, methods, scores.table, settings, ["gaze"])

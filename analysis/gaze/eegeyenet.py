@@ -30,7 +30,8 @@ def read_npz(path: Path, scratch: Path) -> Samples:
         ) from None
     if len(eeg.shape) != 3 or not all(eeg.shape) or labels.shape != (len(eeg), 3) or not np.isfinite(labels).all():
         raise OculabError(
-            f"{path} has EEG of shape {eeg.shape} and labels of shape {labels.shape}. Needed are (windows, times, channels) "
+            f"{path} has EEG of shape {eeg.shape} and labels of shape {labels.shape}. Needed are (windows, "
+            "times, channels) "
             "and (windows, 3): an id, x and y, all of them numbers."
         )
     channels = eeg.shape[2]
@@ -40,8 +41,10 @@ def read_npz(path: Path, scratch: Path) -> Samples:
     columns = {"participant": [f"{id_:.15g}" for id_ in labels[:, 0]], "block": blocks, "x_mm": x, "y_mm": y}
     table = pd.DataFrame(columns).assign(dot_x_mm=np.nan, dot_y_mm=np.nan, distance_cm=FIELD_DISTANCE_CM)
     note = (
-        f"{len(x)} ready-cut windows of {eeg.shape[1]} samples and {channels} channels, used as they are. Display delay, dropped "
-        f"frames, gaps and missing markers cannot be known.{f' Blocks are {_STRETCHES} consecutive stretches.' * ('blocks' not in small)}"
+        f"{len(x)} ready-cut windows of {eeg.shape[1]} samples and {channels} channels, used as they are. "
+        "Display delay, dropped "
+        "frames, gaps and missing markers cannot be "
+        f"known.{f' Blocks are {_STRETCHES} consecutive stretches.' * ('blocks' not in small)}"
     )
     names, sfreq = [str(name) for name in small.get("ch_names", usual)], float(small.get("sfreq", eeg.shape[1]))
     source = f"{path.name}/{zlib.crc32(labels.tobytes()):08x}"
@@ -66,7 +69,8 @@ def _locate(path: Path, scratch: Path) -> DiskArray:
         else:
             if size > shutil.disk_usage(scratch).free:
                 raise OculabError(
-                    f"Unpacking {path} needs {size / 1e9:.1f} GB in {scratch}. Free some space, or choose another --out."
+                    f"Unpacking {path} needs {size / 1e9:.1f} GB in {scratch}. Free some space, or choose "
+                    "another --out."
                 )
             with (scratch / "unpacked").open("wb") as target:
                 shutil.copyfileobj(member, target, 1 << 22)

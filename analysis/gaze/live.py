@@ -21,7 +21,8 @@ class GazeDecoder:
         self._model, card = load_gaze_model(model)
         if not card.preprocessing["causal"] or card.preprocessing["as_cut"]:
             raise OculabError(
-                f"{model} was trained with a filter that looks ahead. Train on grid sessions with `oculab gaze --causal`."
+                f"{model} was trained with a filter that looks ahead. Train on grid sessions with `oculab gaze "
+                "--causal`."
             )
         self.ch_names, self.sfreq, self._length = card.ch_names, card.sfreq, card.details["n_times"]
         self._filter, self._hop = (

@@ -81,7 +81,7 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
     with open_samples(paths, out, settings) as (samples, report):
         split = split_samples(samples.table)
         positions = training_positions(samples, split, settings, report)
-        models = {
+        models: dict[str, GazeModel] = {
             name: fit_model(name, samples, positions, split, options, settings.seed, out / CHECKPOINTS)
             for name in dict.fromkeys([method, "ridge", "mean"])
         }
@@ -101,7 +101,10 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
     saved = None if options.shuffle_labels else save_gaze_model(out / "model", models[method], card)
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
     blend = ", ".join(f"{share:g} {name}" for name, share in models[method].shares.items())
-    methods = f"{_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on validation data."
+    methods = (
+        f"{_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on "
+        "validation data."
+    )
     return report.finish(verdict, methods, scores.table, settings, ["gaze"], saved)
 
 
@@ -124,7 +127,10 @@ def apply_gaze(
         if fine_tune and (not len(test) or samples.table["participant"].nunique() > 1):
             raise OculabError("Fine-tuning needs one participant, with more blocks than gaze.calibration_blocks.")
         method, models = card.method, {card.method: model}
-        description = "The saved model was applied to every window. ridge was fitted to each half of the session and tested on the other."
+        description = (
+            "The saved model was applied to every window. ridge was fitted to each half of the session and tested "
+            "on the other."
+        )
         if fine_tune:
             method, description = (
                 f"{card.method}-fine-tuned",
@@ -202,7 +208,10 @@ def _evaluate(
     beside = " and ".join(
         f"{error[name]:.0f} mm for {name}" for name in ("ridge", "mean") if name in error and name != method
     )
-    verdict = f"{method} places gaze {error[method]:.0f} mm ({_measured(scores)['mean_distance_deg']:.1f}°) from where it was, on average, against {beside}."
+    verdict = (
+        f"{method} places gaze {error[method]:.0f} mm ({_measured(scores)['mean_distance_deg']:.1f}°) from where "
+        f"it was, on average, against {beside}."
+    )
     return (
         scores,
         f"{verdict}{' That is no better than guessing.' * bool(error[method] > 0.95 * error['mean'])} {split}",
@@ -258,4 +267,7 @@ def _methods(settings: AnalysisSettings) -> str:
         if gaze.causal
         else "without phase shift, and each window starts with a fixation"
     )
-    return f"After Fuhl et al. (2023). Sessions are filtered from {low:g} to {high:g} Hz {how}; a window lasts {gaze.window_s:g} s."
+    return (
+        f"After Fuhl et al. (2023). Sessions are filtered from {low:g} to {high:g} Hz {how}; a window lasts "
+        f"{gaze.window_s:g} s."
+    )

@@ -64,7 +64,8 @@ class Samples:
             start += len(part)
         if not np.isfinite(result).all():
             raise OculabError(
-                f"The windows {listing(rows[~np.isfinite(result).all(axis=(1, 2))])} hold values that are no numbers. Drop them."
+                f"The windows {listing(rows[~np.isfinite(result).all(axis=(1, 2))])} hold values that are no "
+                "numbers. Drop them."
             )
         return result
 

@@ -70,7 +70,7 @@ def _filtered(recording: Recording, rows: list[int], settings: GazeSettings) -> 
         raise OculabError("The gaze analysis's band must be [low, high], with low above 0 and below high.")
     for start, stop in pairwise(recording.edges):
         for first in range(0, len(rows), 16):
-            piece = 1e6 * recording.data[rows[first : first + 16], start:stop]
+            piece = 1e6 * recording.data[rows[first : first + 16], start:stop].astype(float)
             if settings.causal:
                 piece = causal_filter(sfreq, (low, high))(piece)
             else:
@@ -144,11 +144,13 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
             )
         if missing := [name for name in first.ch_names if name not in samples.ch_names]:
             raise OculabError(
-                f"{samples.sources[0]} lacks the channels {listing(missing)} of {first.sources[0]}. Analyse each montage apart."
+                f"{samples.sources[0]} lacks the channels {listing(missing)} of {first.sources[0]}. Analyse "
+                "each montage apart."
             )
         if samples.n_times != first.n_times:
             raise OculabError(
-                f"{samples.sources[0]} is at {samples.sfreq:g} Hz and {first.sources[0]} at {first.sfreq:g}. Analyse each rate apart."
+                f"{samples.sources[0]} is at {samples.sfreq:g} Hz and {first.sources[0]} at {first.sfreq:g}. "
+                "Analyse each rate apart."
             )
         order, path = [samples.ch_names.index(name) for name in first.ch_names], scratch / f"windows-{len(each)}"
         with path.open("wb") as file:

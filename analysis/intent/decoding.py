@@ -75,7 +75,7 @@ def decode(data: Labelled, settings: IntentSettings, seed: int, scores: Scores) 
     def fit(method: str, rows: list[int], on: np.ndarray, labels: np.ndarray = y) -> Classifier:
         return fit_classifier(method, data.x[on][:, rows], labels[on], data.sfreq, settings, seed)
 
-    runs = {method: (method, data.eeg) for method in settings.methods}
+    runs: dict[str, tuple[str, list[int]]] = {method: (method, data.eeg) for method in settings.methods}
     eog = [row for row, kind in enumerate(data.kinds) if kind == "eog"]
     posterior = [row for row in data.eeg if not _FRONTAL.fullmatch(data.ch_names[row])]
     controls = {}

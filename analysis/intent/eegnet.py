@@ -12,7 +12,7 @@ _MOMENTUM = 0.9  # a fold has a few hundred steps, too few for Keras's 0.99 to s
 
 
 @keras.saving.register_keras_serializable("oculab")
-class SharedTemporalFilters(layers.Layer):
+class SharedTemporalFilters(keras.layers.Layer):
     """EEGNet's temporal convolution, applied after the spatial one: (times, D, F1) to the same shape.
 
     It multiplies spectra, with the Fourier transform as a matrix. On a CPU that trains several times faster

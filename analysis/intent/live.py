@@ -27,7 +27,8 @@ class IntentDecoder:
         self._classifier, card = load_classifier(model)
         if card.preprocessing.get("as_cut"):
             raise OculabError(
-                f"{model} was trained on ready-cut epochs, whose filtering cannot be repeated live. Train on a balls session."
+                f"{model} was trained on ready-cut epochs, whose filtering cannot be repeated live. Train on a "
+                "balls session."
             )
         self._maker, self._delay_s = FeatureMaker(**card.preprocessing), card.details["display_delay_s"]
         self.ch_names, self.sfreq = card.ch_names, card.sfreq

@@ -94,11 +94,16 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
     loop = _add_closed_loop(report, recording, scores)
     _add_behaviour(report, recording, scores)
     methods = (
-        f"After Zhao et al. (2019). Practice and redone runs were left out. Signals were low-passed at {intent.lowpass_hz:g} Hz "
-        f"(4th-order Butterworth). Pursuit onset was {_ONSET_SOURCES[trials.onset_source]}. Trials were rejected for a pursuit "
-        f"outside {intent.pursuit_s[0]:g} to {intent.pursuit_s[1]:g} s, a wrong or accelerated ball, speech, or a range above "
-        f"{intent.max_range_uv:g} µV. Features were the EEG of the last {1000 * intent.window_s:g} ms before the trigger, filtered "
-        f"forwards only, less the mean of the last {1000 * intent.baseline_s:g} ms. SMB and SSB together were trained against CT. "
+        "After Zhao et al. (2019). Practice and redone runs were left out. Signals were low-passed at "
+        f"{intent.lowpass_hz:g} Hz "
+        f"(4th-order Butterworth). Pursuit onset was {_ONSET_SOURCES[trials.onset_source]}. Trials were "
+        "rejected for a pursuit "
+        f"outside {intent.pursuit_s[0]:g} to {intent.pursuit_s[1]:g} s, a wrong or accelerated ball, speech, "
+        "or a range above "
+        f"{intent.max_range_uv:g} µV. Features were the EEG of the last {1000 * intent.window_s:g} ms before "
+        "the trigger, filtered "
+        f"forwards only, less the mean of the last {1000 * intent.baseline_s:g} ms. SMB and SSB together were "
+        "trained against CT. "
     )
     return report.finish(
         outcome.verdict + loop, methods + _decoding_methods(intent), scores.table, settings, ["intent"], outcome.model
@@ -139,7 +144,8 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
     report.heading("Data quality")
     counts = ", ".join(f"{(conditions == name).sum()} {name}" for name in names.values())
     report.text(
-        f"Epochs: {counts}; {len(rows)} channels at {data.sfreq:g} Hz, from {epochs.tmin:g} to {epochs.tmax:.3g} s, used as they are "
+        f"Epochs: {counts}; {len(rows)} channels at {data.sfreq:g} Hz, from {epochs.tmin:g} to "
+        f"{epochs.tmax:.3g} s, used as they are "
         "cut. Display delay, dropped frames, gaps and missing markers cannot be known from an epochs file."
     )
     cut = {"as_cut": True, "tmin": float(epochs.tmin), "n_times": x.shape[2]}
@@ -239,11 +245,15 @@ def _add_decoding(
     rows = table[table["default"] & (table["subset"] == ALL)].set_index("metric")
     auc, sensitivity = rows.loc["auc"], rows.loc[f"sensitivity_at_{100 * intent.specificity:g}"]
     report.text(
-        f"With its threshold set for {intent.specificity:.0%} specificity on the training data, {default} had a sensitivity of "
+        f"With its threshold set for {intent.specificity:.0%} specificity on the training data, {default} had "
+        "a sensitivity of "
         f"{with_interval(*sensitivity[['value', 'ci_low', 'ci_high']])} and a specificity of "
         f"{with_interval(*rows.loc['specificity', ['value', 'ci_low', 'ci_high']])} on the holdout."
     )
-    figure = f"AUC {auc['value']:.2f} (95% interval {auc['ci_low']:.2f} to {auc['ci_high']:.2f}) on {auc['n']} held-out epochs"
+    figure = (
+        f"AUC {auc['value']:.2f} (95% interval {auc['ci_low']:.2f} to {auc['ci_high']:.2f}) on {auc['n']} held-out "
+        "epochs"
+    )
     if auc["ci_low"] > 0.5:
         verdict = f"The EEG tells {what} better than chance: {figure}."
     else:
@@ -285,14 +295,18 @@ def _add_closed_loop(report: Report, recording: Recording, scores: Scores) -> st
     columns = ["Selection by", f"False selections, of {(~wanted).sum()} unwanted", f"Missed, of {wanted.sum()} wanted"]
     report.table(
         pd.DataFrame(rows, columns=columns),
-        "The same triggers, with and without the EEG's verdict. Unwanted are wrong balls, and all triggers in FA and CT. "
+        "The same triggers, with and without the EEG's verdict. Unwanted are wrong balls, and all triggers in "
+        "FA and CT. "
         f"A verdict showed {1000 * outcomes['wait_s'].median():.0f} ms after its trigger (median).",
     )
     if fallbacks:
         report.warnings.append(
             f"The decoder was late or dead at {fallbacks} of {len(outcomes)} triggers, and gaze alone decided."
         )
-    return f" In the closed loop, the EEG took false selections from {(~wanted).sum()} to {false}, and missed {missed} of {wanted.sum()} wanted ones."
+    return (
+        f" In the closed loop, the EEG took false selections from {(~wanted).sum()} to {false}, and missed "
+        f"{missed} of {wanted.sum()} wanted ones."
+    )
 
 
 def _add_behaviour(report: Report, recording: Recording, scores: Scores) -> None:
@@ -307,7 +321,10 @@ def _add_behaviour(report: Report, recording: Recording, scores: Scores) -> None
 
 def _decoding_methods(intent: IntentSettings) -> str:
     return (
-        f"A stratified {intent.holdout:.0%} of the epochs was held out. The rest was split into {intent.folds} folds, whose models were "
-        "averaged; a network kept its pass of best validation AUC. lda is shrinkage LDA on 40 ms means. auto averages the best "
-        "third of twelve linear discriminants with a space-by-time noise model, chosen on the folds. Intervals of AUC are DeLong's."
+        f"A stratified {intent.holdout:.0%} of the epochs was held out. The rest was split into {intent.folds} "
+        "folds, whose models were "
+        "averaged; a network kept its pass of best validation AUC. lda is shrinkage LDA on 40 ms means. auto "
+        "averages the best "
+        "third of twelve linear discriminants with a space-by-time noise model, chosen on the folds. "
+        "Intervals of AUC are DeLong's."
     )

@@ -1,6 +1,7 @@
 """The data-quality section that opens every session's report."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -85,11 +86,7 @@ def _tracker_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[s
         passed = sum(marker["passed"] for marker in checks)
         yield "Gaze validation", f"{passed} of {len(checks)} passed; accuracy {min(errors):.2f} to {max(errors):.2f}°"
     course = [marker for marker in recording.markers if marker.event in ("validation", "run_start")]
-    failed = [
-        m
-        for m, after in zip(course, course[1:], strict=False)
-        if after.event == "run_start" and m.fields.get("passed") is False
-    ]
+    failed = [m for m, after in pairwise(course) if after.event == "run_start" and m.fields.get("passed") is False]
     if failed:
         warnings.append(f"The session went on after {len(failed)} failed gaze validations. {failed[0]['problem']}")
     if recording.gaze is None:
@@ -100,7 +97,8 @@ def _tracker_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[s
         yield "Tracker latency", f"{1000 * measured:.0f} ms behind the EOG; the rig says {1000 * stated:.0f} ms"
         if abs(measured - stated) > _LATENCY_TOLERANCE_S:
             warnings.append(
-                f"The tracker is {1000 * measured:.0f} ms late, not {1000 * stated:.0f}. Set gaze.latency_s = {measured:.3f}."
+                f"The tracker is {1000 * measured:.0f} ms late, not {1000 * stated:.0f}. Set gaze.latency_s = "
+                f"{measured:.3f}."
             )
 
 

@@ -1,7 +1,7 @@
 """Tidy tables that R, pandas and spreadsheets read alike."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ class Scores:
         method: str,
         subset: str,
         metric: str,
-        value: float,
+        value: SupportsFloat,
         n: int,
         interval: tuple[float, float] = (np.nan, np.nan),
     ) -> None:

@@ -67,7 +67,8 @@ def add_balls(group: Group) -> str:
             f"Moving balls: group tests need {statistics.MIN_PARTICIPANTS} participants with epochs in every condition."
         )
     readings = [
-        f"{row.contrast[:3]} is {'more negative than' if row.p < 0.05 and row.difference < 0 else 'not shown to be more negative than'} CT "
+        f"{row.contrast[:3]} is "
+        f"{'more negative than' if row.p < 0.05 and row.difference < 0 else 'not shown to be more negative than'} CT "
         f"({row.difference:+.1f} µV, p = {row.p:.2g})"
         for row in paired.itertuples()
     ]

@@ -1,4 +1,4 @@
-"""Results are reused only for the same input, settings and version. Light to import, so a study with no change is quick."""
+"""Results are reused only for the same input, settings and version."""
 
 import hashlib
 import json

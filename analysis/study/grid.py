@@ -37,7 +37,10 @@ def add_grid(group: Group) -> str:
     distances = rows[rows["metric"] == "mean_distance_mm"].pivot_table("value", "participant", "method", sort=False)
     report.table(distances.rename_axis("Participant").reset_index(), "Mean distance in mm.")
     plain, tuned, guess = distances[[f"{method}-across", f"{method}-across-calibrated", "mean-across"]].mean()
-    return f"Grid: trained on others, the error is {plain:.0f} mm, and {tuned:.0f} mm after a calibration, against {guess:.0f} mm for mean."
+    return (
+        f"Grid: trained on others, the error is {plain:.0f} mm, and {tuned:.0f} mm after a calibration, against "
+        f"{guess:.0f} mm for mean."
+    )
 
 
 def _sessions(group: Group) -> Iterator[Samples]:

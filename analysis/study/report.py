@@ -18,8 +18,10 @@ from analysis.study.run import Entry
 from protocols.errors import OculabError
 
 _METHODS = (
-    "Each participant counts once: several sessions are averaged first. Balls: a one-way ANOVA with Tukey's test as in Zhao et al., "
-    "and the repeated-measures ANOVA with Holm-corrected paired t-tests that the design calls for; Wilcoxon tests on ratings; a "
+    "Each participant counts once: several sessions are averaged first. Balls: a one-way ANOVA with Tukey's "
+    "test as in Zhao et al., "
+    "and the repeated-measures ANOVA with Holm-corrected paired t-tests that the design calls for; Wilcoxon "
+    "tests on ratings; a "
     "sign-flipping cluster test over time. Decoding across participants uses up to six folds of whole participants."
 )
 

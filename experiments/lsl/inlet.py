@@ -78,7 +78,7 @@ class Inlet:
 
     def pull(self, timeout_s: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """All that has arrived, with its raw stamps. With a time-out it returns at the first sample."""
-        pieces = []
+        pieces: list[tuple[np.ndarray, np.ndarray]] = []
         try:
             while self._inlet is not None:
                 wait = {"timeout": timeout_s, "min_samples": 1} if timeout_s and not pieces else {}

@@ -36,7 +36,8 @@ class Pulse:
 class _Noise:
     """Filtered noise that carries on from one block to the next, with a deviation of 1."""
 
-    def __init__(self, rows: int, b: np.ndarray, a: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, rows: int, shape: tuple[np.ndarray, np.ndarray], rng: np.random.Generator) -> None:
+        b, a = shape
         self._b, self._a = b / np.linalg.norm(signal.lfilter(b, a, signal.unit_impulse(100_000))), a
         self._state, self._rng = np.zeros((rows, max(len(a), len(b)) - 1)), rng
 
@@ -87,10 +88,10 @@ class Body:
 
         pink = poles(1.3, 9, 60), poles(0.5, 3.5, 24)  # alternating poles and zeros fall off as 1/f
         muscle = signal.butter(2, [20, min(200, 0.45 * sfreq)], "bandpass", fs=sfreq)
-        self._brain_noise = _Noise(_BRAIN_SOURCES, *pink, day)
-        self._contact_noise = _Noise(channels, *pink, day)
-        self._alpha_noise = _Noise(2, *signal.iirpeak(person.uniform(9, 11.5), 8, sfreq), day)
-        self._muscle_noise = _Noise(4 + 2 * len(MUSCLES), *muscle, day)
+        self._brain_noise = _Noise(_BRAIN_SOURCES, pink, day)
+        self._contact_noise = _Noise(channels, pink, day)
+        self._alpha_noise = _Noise(2, signal.iirpeak(person.uniform(9, 11.5), 8, sfreq), day)
+        self._muscle_noise = _Noise(4 + 2 * len(MUSCLES), muscle, day)
         self._drift, self._drift_step = day.normal(size=(channels, 1)), 1 / (60 * sfreq)
 
     def emit(self, source: str, start: float, duration: float, wave: Callable[[np.ndarray], np.ndarray]) -> Pulse:
@@ -137,9 +138,9 @@ class Body:
 
 def _eye_patterns(head: Head, person: np.random.Generator) -> np.ndarray:
     """The corneo-retinal dipoles' three components, and the lids."""
-    axes = [sum(head.dipole(eye, axis) for eye in EYES) for axis in np.eye(3)]
+    axes = [np.sum([head.dipole(eye, axis) for eye in EYES], axis=0) for axis in np.eye(3)]
     per_radian = person.uniform(9, 16) * _UV * 180 / np.pi / head.at(HEO, axes[0])
-    lids = sum(head.dipole(eye + np.array([0, 0.008, 0.003]), (0, 0.5, 1)) for eye in EYES)
+    lids = np.sum([head.dipole(eye + np.array([0, 0.008, 0.003]), (0, 0.5, 1)) for eye in EYES], axis=0)
     lids = lids * person.uniform(180, 380) * _UV / head.at(VEO, lids)
     return head.channels(np.stack([per_radian * axis for axis in axes] + [lids], 1))
 

@@ -37,6 +37,7 @@ def main() -> None:
         sys.exit("Error: out of memory. Close other programs, or lower --jobs.")
     except ImportError as error:
         sys.exit(
-            f"Error: a library could not be loaded: {error}\nInstall the requirements again. For a missing .so file on Debian "
+            f"Error: a library could not be loaded: {error}\nInstall the requirements again. For a missing .so "
+            "file on Debian "
             "or Ubuntu: sudo apt-get install libgl1 libglu1-mesa libglib2.0-0 libfontconfig1"
         )

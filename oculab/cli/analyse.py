@@ -94,7 +94,7 @@ def eog(
 
 def eog_train(
     paths: Annotated[list[Path] | None, Argument()] = None,
-    simulate: Annotated[int, Option(help="Use this many simulated participants; the shipped table has 18.")] = 0,
+    simulate: Annotated[int, Option(help="Use this many simulated participants; the shipped table has 20.")] = 0,
     forehead: Forehead = None,
     reference: Reference = None,
     heo: Heo = None,
@@ -170,7 +170,8 @@ def inspect(file: Path, cnt_format: CntFormat = None) -> None:
         true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
         print(f"{row.file}: {row.name} ({row.type})" + f", source id {row.source_id}" * bool(row.source_id))
         print(
-            f"  {row.n_channels} channels: {listing(row.channels, 40) if row.channels else 'no labels'}; unit: {row.units or 'not stated'}"
+            f"  {row.n_channels} channels: {listing(row.channels, 40) if row.channels else 'no labels'}; unit: "
+            f"{row.units or 'not stated'}"
         )
         size = f"{row.n_samples} samples in {row.duration_s:.1f} s" if row.n_samples else "EMPTY"
         print(f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; {row.gaps} gaps; {row.clock_resets} clock resets")

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+import oculab
+from analysis.gaze.eegeyenet import read_npz
+from analysis.gaze.samples import split_samples
+from oculab import OculabError
+from tests.support import faulty, grid, record, score
+
+ERROR = "mean_distance_mm"
+QUICK = {"passes": 40, "learning_rate": 1e-3}
+
+
+@pytest.fixture(scope="module")
+def npz(grid_sessions, tmp_path_factory):
+    return oculab.export_gaze_samples(grid_sessions, tmp_path_factory.mktemp("npz") / "grid.npz")
+
+
+@pytest.fixture(scope="module")
+def network(grid_sessions, tmp_path_factory):
+    return oculab.analyze_gaze(
+        grid_sessions[:4], model="spatial-net", out=tmp_path_factory.mktemp("net"), settings={"gaze": QUICK}
+    )
+
+
+def test_the_default_is_as_good_as_ridge_on_one_session(gaze_result):
+    assert (
+        score(gaze_result, "auto", ERROR) <= score(gaze_result, "ridge", ERROR) < score(gaze_result, "mean", ERROR) / 2
+    )
+    assert score(gaze_result, "mean", ERROR) == pytest.approx(239.1 / 2, rel=0.06)
+    assert "by block" in gaze_result.verdict
+
+
+def test_the_network_halves_the_error_on_a_new_person_but_not_with_shuffled_labels(network, npz, tmp_path):
+    assert (
+        "by participant" in network.verdict and score(network, "spatial-net", ERROR) < score(network, "mean", ERROR) / 2
+    )
+    null = oculab.analyze_gaze(
+        npz, model="spatial-net", out=tmp_path, settings={"gaze": QUICK | {"passes": 8, "shuffle_labels": True}}
+    )
+    assert min(score(null, name, ERROR) for name in ("spatial-net", "ridge")) > 0.95 * score(null, "mean", ERROR)
+
+
+def test_a_saved_model_is_fine_tuned_and_refuses_misfits(network, grid_sessions, tmp_path):
+    tuned = oculab.analyze_gaze(grid_sessions[4], model=network.model, fine_tune=True, out=tmp_path / "out")
+    assert score(tuned, "spatial-net-fine-tuned", ERROR) < score(tuned, "mean", ERROR) / 2
+    with pytest.raises(OculabError, match="this very data"):
+        oculab.analyze_gaze(grid_sessions[0], model=network.model, out=tmp_path / "out")
+    other = record(tmp_path, grid(blocks=["listed"]), faulty(montage="biosemi16", sfreq=100.0))
+    with pytest.raises(OculabError, match="needs the channels E1"):
+        oculab.analyze_gaze(other, model=network.model, out=tmp_path / "out")
+
+
+def test_without_a_tracker_and_with_a_bad_channel(tmp_path):
+    setup = faulty({"kind": "noisy-channel", "channel": "Cz"}, montage="biosemi32", sfreq=128.0).replace(
+        gaze={"source": "none"}
+    )
+    result = oculab.analyze(record(tmp_path, grid(), setup, override_checks=True))
+    assert all(
+        words in result.report.read_text(encoding="utf-8")
+        for words in ("Cz (noisy)", "were interpolated", "by the dot")
+    )
+    assert score(result, "auto", ERROR) < score(result, "mean", ERROR) / 2
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+@pytest.mark.parametrize("order", "CF")
+def test_eegeyenets_layout_and_split(tmp_path, save, order):
+    eeg, ids = np.random.default_rng(0).normal(size=(54, 7, 3)), np.arange(54) // 2 + 1
+    save(tmp_path / "a.npz", EEG=np.asarray(eeg, order=order), labels=np.c_[ids, 0 * ids + 700, 0 * ids + 100])
+    samples = read_npz(tmp_path / "a.npz", tmp_path)
+    assert np.allclose(samples.take(np.array([40, 2])), eeg[[40, 2]]) and samples.positions[0].tolist() == [150, 100]
+    split = split_samples(samples.table)
+    assert (set(ids[split.validation]), set(ids[split.test])) == (set(range(18, 23)), set(range(23, 28)))
+
+
+def test_parameter_counts_and_every_networks_contract():
+    from analysis.gaze.architectures import ARCHITECTURES
+
+    counts = [
+        sum(np.prod(w.shape) for w in build(500, 129).trainable_weights) for build in list(ARCHITECTURES.values())[:4]
+    ]
+    assert counts == [2_079_618, 2_120_578, 4_245_922, 4_286_882]
+    assert all(build(37, 5)(np.ones((3, 37, 5))).shape == (3, 2) for build in ARCHITECTURES.values())
+
+
+def test_interrupted_training_resumes_to_the_same_tables(npz, tmp_path, monkeypatch):
+    from analysis.gaze import network
+
+    def compare(name):
+        return oculab.compare_gaze_models(
+            npz, repeats=1, networks=["spatial-net-redraw"], out=tmp_path / name, settings={"gaze": {"passes": 3}}
+        )
+
+    whole, one_pass, calls = compare("whole"), network._Trainer.one_pass, []
+
+    def interrupted(*arguments):
+        calls.append(1)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return one_pass(*arguments)
+
+    monkeypatch.setattr(network._Trainer, "one_pass", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        compare("resumed")
+    assert np.allclose(compare("resumed").scores["value"], whole.scores["value"], rtol=1e-3) and len(calls) == 4

@@ -1,0 +1,115 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import mne_bids
+import numpy as np
+import pytest
+
+import oculab
+from analysis.reporting.tables import read_tsv
+from protocols.session import SessionFolder
+from tests.support import LINEAR, balls, faulty, record, wait_for
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, grid_sessions, imitation_session):
+    root, protocol = (
+        tmp_path_factory.mktemp("study"),
+        oculab.load_protocol("balls-short").replace(run_s=35.0, validation={"enabled": False}),
+    )
+    for number in range(1, 5):
+        record(root, protocol, faulty(expectancy_uv=25.0, sfreq=125.0), f"0{number}")
+    for session in (*grid_sessions[:2], imitation_session):
+        shutil.copytree(session, root.joinpath(*session.parts[-3:]), ignore=shutil.ignore_patterns("analysis"))
+    return root
+
+
+@pytest.fixture(scope="module")
+def first(folder):
+    return oculab.study(folder, settings=LINEAR)
+
+
+def test_group_results_and_the_cache(folder, first):
+    assert not first.failed and len(first.analysed) == 7
+    tests = read_tsv(folder / "study" / "balls_tests.tsv").set_index(["test", "contrast"])
+    assert (
+        tests.loc[("Tukey", "SMB - CT"), "difference"] < -5
+        and tests.loc[("repeated-measures ANOVA", "all"), "p"] < 0.05
+    )
+    assert {"cluster permutation", "Wilcoxon, ratings"} <= set(tests.index.get_level_values(0))
+    assert {"auto-across", "auto-across-calibrated"} <= set(read_tsv(folder / "study" / "scores.tsv")["method"])
+    assert oculab.study(folder, settings=LINEAR).analysed == []
+    changed = oculab.study(folder, settings=LINEAR | {"eog": {"method": "minus"}}, exclude={"02": "fell <asleep>"})
+    assert changed.analysed == ["sub-01/ses-01/imitation-simulated"]
+    assert "fell &lt;asleep&gt;" in changed.report.read_text(encoding="utf-8")
+
+
+def test_a_failure_stops_nothing_and_kinds_are_not_pooled(tmp_path):
+    good, broken = (record(tmp_path, balls(), participant=name) for name in ("01", "02"))
+    (broken / "recording-01.xdf").write_bytes(b"nonsense")
+    header = json.loads((broken / "session.json").read_text(encoding="utf-8"))
+    (broken / "session.json").write_text(json.dumps(header | {"simulated": False}), encoding="utf-8")
+    result = oculab.study(tmp_path, jobs=2)
+    assert "not an XDF" in next(iter(result.failed.values())) and result.analysed == [
+        good.relative_to(tmp_path).as_posix()
+    ]
+    assert read_tsv(result.report.with_name("scores.tsv")).empty and len(
+        read_tsv(result.simulated_report.with_name("scores.tsv"))
+    )
+
+
+def test_dask_gives_the_same_results_although_a_worker_is_killed(tmp_path):
+    for name in ("01", "02", "03"):
+        record(tmp_path / "data", balls(), faulty(sfreq=125.0), name)
+    dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    commands = [
+        [*dask, "scheduler", "--port", "0", *local],
+        *[[*dask, "worker", "--nthreads", "1", "--no-nanny", *local]] * 2,
+    ]
+    processes = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        from distributed import Client
+
+        with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, 120)
+            command = [
+                sys.executable,
+                "-m",
+                "oculab",
+                "study",
+                "data",
+                "--out",
+                "dask",
+                "--scheduler",
+                client.scheduler.address,
+            ]
+            processes.append(subprocess.Popen(command, cwd=tmp_path))
+            wait_for(lambda: all(client.processing().values()))
+            processes[1].kill()
+        assert processes[-1].wait() == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    here = oculab.study(tmp_path / "data").report.with_name("scores.tsv")
+    assert here.read_bytes() == (tmp_path / "dask" / "scores.tsv").read_bytes()
+
+
+def test_bids_is_valid_and_reads_back(folder, tmp_path):
+    result = oculab.export_bids(folder, tmp_path / "bids")
+    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
+    verdict = subprocess.run(
+        [validator, result.folder, "--ignoreWarnings"], capture_output=True, text=True, check=False
+    )
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+    assert len(result.exported) == 7 and list(result.folder.rglob("*eye1_physio.tsv.gz"))
+    for session in result.exported[:3]:
+        path = mne_bids.BIDSPath(
+            "01", "01", SessionFolder(session).header().protocol.task, datatype="eeg", root=result.folder
+        )
+        ours, theirs = oculab.read_raw(session).annotations, mne_bids.read_raw_bids(path, verbose="error").annotations
+        assert list(ours.description) == list(theirs.description) and np.allclose(ours.onset, theirs.onset)

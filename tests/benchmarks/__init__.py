@@ -1,0 +1,1 @@
+"""Speed, memory and statistical targets, each beside its baseline from the same run."""

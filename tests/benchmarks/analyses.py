@@ -1,0 +1,58 @@
+"""Analyses at full size: their speed, and what they find in simulated groups."""
+
+import shutil
+
+import oculab
+from analysis.reporting.tables import read_tsv
+from tests.benchmarks.measure import against, isolated, timed
+from tests.support import LINEAR, balls, faulty, grid, many_trials, record, score
+
+
+def eog(scratch):
+    folder = record(scratch, oculab.load_protocol("imitation").replace(sessions=1))
+    yield against("a 12-minute session", timed(lambda: oculab.analyze(folder))[0], 728, "s", at_most=1 / 25)
+
+
+def _group(scratch, expectancy_uv):
+    for seed in range(1, 13):
+        record(scratch, many_trials(2), faulty(expectancy_uv=expectancy_uv), f"{seed:02d}", seed=seed)
+    yield oculab.study(scratch, settings=LINEAR).verdict
+    scores = read_tsv(scratch / "study" / "scores.tsv").query(
+        "participant == 'group' and metric == 'auc' and subset == 'all'"
+    )
+    yield scores[["method", "value", "ci_low", "ci_high"]].to_string()
+
+
+def group(scratch):
+    yield from _group(scratch, oculab.load_rig().simulation.expectancy_uv)
+
+
+def null_group(scratch):
+    yield from _group(scratch, 0.0)
+
+
+def study(scratch):
+    for number in range(20):
+        record(scratch / "many", balls(order=["SMB", "CT"], run_s=20.0), participant=f"{number:02d}")
+    for name in ("sub-00", "sub-01"):
+        shutil.copytree(scratch / "many" / name, scratch / "few" / name)
+    few, many, again = (
+        isolated("import oculab", f"oculab.study({str(scratch / name)!r})") for name in ("few", "many", "many")
+    )
+    yield against("a second run", again[0], many[0], "s", at_most=1 / 20)
+    yield against("ten times the sessions", many[0], few[0], "s", at_most=12)
+    yield against("their peak memory", many[1] / 1e6, few[1] / 1e6, "MB", at_most=1.3)
+
+
+def new_people(scratch):
+    sessions = [record(scratch, grid(), participant=f"{number:02d}") for number in range(1, 8)]
+    for shuffled in (False, True):
+        settings = {"gaze": {"shuffle_labels": shuffled, "passes": 10 if shuffled else 40}}
+        result = oculab.analyze_gaze(sessions, model="spatial-net", out=scratch / "out", settings=settings)
+        errors = ", ".join(
+            f"{name} {score(result, name, 'mean_distance_mm'):.0f} mm" for name in ("spatial-net", "ridge", "mean")
+        )
+        yield f"{'shuffled' if shuffled else 'true'} labels: {errors}"
+
+
+BENCHMARKS = (eog, group, null_group, study, new_people)

@@ -1,0 +1,80 @@
+"""The recorder beside LabRecorder, under kills and for ten minutes; the reader beside pyxdf."""
+
+import time
+
+import numpy as np
+import psutil
+
+from protocols.streams import StreamInfo
+from protocols.xdf.write import XdfWriter
+from tests.benchmarks.measure import against, isolated
+from tests.lab import Counting, await_marker, child, lab_session, labrecorder
+from tests.support import balls, faulty, read_whole, virtual_screen
+
+
+def recorder(scratch):
+    with Counting() as source, labrecorder(scratch / "theirs.xdf", [source.uid, *source.task.uids]) as theirs:
+        ours = source.recorder(scratch / "ours.xdf")
+        processes = [psutil.Process(ours.child.process.pid), psutil.Process(theirs.pid)]
+        before = np.array([sum(each.cpu_times()[:2]) for each in processes])
+        time.sleep(30)
+        used = np.array([sum(each.cpu_times()[:2]) for each in processes]) - before
+        lost = [
+            source.lost_at_kill(p, scratch / name, 0)[0]
+            for p, name in ((ours.child.process, "ours.xdf"), (theirs, "theirs.xdf"))
+        ]
+        ours.close()
+    yield against("CPU time in 30 s, beside LabRecorder", *used, "s", at_most=2)
+    yield against("signal lost at a kill", *lost, "s", at_most=1)
+
+
+def kills(scratch):
+    losses = []
+    with Counting() as source:
+        for number, after_s in enumerate(np.random.default_rng(0).uniform(0.2, 1.0, 50)):
+            ours = source.recorder(scratch / f"{number}.xdf")
+            losses += source.lost_at_kill(ours.child.process, scratch / f"{number}.xdf", after_s)
+            ours.close()
+    yield against("most signal or markers lost in 50 kills", max(losses), 0.25, "s", at_most=1)
+
+
+def soak(scratch):
+    setup, sizes = faulty(montage="GSN-HydroCel-129", sfreq=1000.0, counter=True), []
+    with (
+        virtual_screen() as screen,
+        lab_session(scratch, screen, balls(order=["CT"], blocks=20, run_s=120.0), setup, "--simulate") as task,
+    ):
+        folder = await_marker(scratch, "session_start", task)
+        process, end = child(task, "experiments.recorder"), time.monotonic() + 600
+        while time.monotonic() < end:
+            time.sleep(10)
+            sizes.append(process.memory_info().rss / 1e6)
+    eeg = read_whole(folder / "recording-01.xdf")["Simulated EEG"]
+    yield (
+        f"{eeg.n_samples} samples of {len(eeg.info.channels)} channels; {(np.diff(eeg.values[:, -1]) != 1).sum()} "
+        "breaks in the counter"
+    )
+    yield against("recorder's memory at 10 minutes and at 1", sizes[-1], sizes[5], "MB", at_most=1.1)
+
+
+def reading(scratch):
+    writer, chunk = XdfWriter(path := scratch / "hour.xdf"), np.random.default_rng(0).normal(0, 20, (25, 129))
+    number = writer.add_stream(StreamInfo("eeg", "EEG", [{"unit": "uV"}] * 129, 500))
+    for start in range(0, 1_800_000, 25):
+        writer.samples(number, np.arange(start, start + 25) / 500, chunk)
+        if start % 2500 == 0:
+            writer.clock_offset(number, start / 500, 0.0)
+    writer.close()
+    setup = "from analysis.reading.load import *"
+    ours = isolated(setup, f"load_recording(Path({str(path)!r}), ReadSettings())")
+    yield against(
+        "an hour of 129 channels, beside pyxdf",
+        ours[0],
+        isolated("import pyxdf", f"pyxdf.load_xdf({str(path)!r})")[0],
+        "s",
+        at_most=1.2,
+    )
+    yield against("peak memory, of the samples' size", ours[1] / 1e6, 1.8 * 129 * 4, "MB", at_most=3)
+
+
+BENCHMARKS = (recorder, kills, soak, reading)

@@ -1,0 +1,81 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+import oculab
+from tests import support
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Skips a test for a missing program, except in CI, where that is a failure."""
+
+    def check(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+        return found
+
+    return check
+
+
+@pytest.fixture
+def screen(need):
+    with support.virtual_screen() as environment:
+        yield need(environment, "a display, or Xvfb")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("OCULAB_REAL_DATA"):
+        pytest.skip("OCULAB_REAL_DATA does not name the folder of public recordings")
+    return Path(os.environ["OCULAB_REAL_DATA"])
+
+
+@pytest.fixture(scope="session")
+def data(tmp_path_factory):
+    return tmp_path_factory.mktemp("data")
+
+
+@pytest.fixture(scope="session")
+def balls_session(data):
+    """With a clear wave; the last block is closed-loop."""
+    protocol = support.many_trials(3, closed_loop={"enabled": True, "training_blocks": 2})
+    return support.record(data, protocol, support.faulty(expectancy_uv=20.0), seed=1)
+
+
+@pytest.fixture(scope="session")
+def imitation_session(data):
+    return support.record(data, oculab.load_protocol("imitation-short").replace(movement_s=10.0), seed=1)
+
+
+@pytest.fixture(scope="session")
+def grid_sessions(data):
+    setup = support.faulty(montage="GSN-HydroCel-32", sfreq=100.0)
+    return [support.record(data, support.grid(), setup, f"0{number}") for number in range(1, 6)]
+
+
+@pytest.fixture(scope="session")
+def intent_result(balls_session):
+    return oculab.analyze(balls_session, settings=support.LINEAR)
+
+
+@pytest.fixture(scope="session")
+def eog_result(imitation_session):
+    return oculab.analyze(imitation_session)
+
+
+@pytest.fixture(scope="session")
+def gaze_result(grid_sessions):
+    return oculab.analyze(grid_sessions[0])

@@ -1,0 +1,131 @@
+"""Each device layout and each fault, as the simulator imitates them."""
+
+import numpy as np
+import pytest
+
+import oculab
+from analysis.reading.load import load_recording
+from analysis.settings import ReadSettings
+from experiments.lsl.scope import config_text
+from experiments.simulation.rig import rehearsal_rig
+from oculab import OculabError
+from protocols.channels import BALLS_SITES
+from tests.support import LINEAR, balls, faulty, markers, record, rig
+
+BRIEF = {"run_s": 7.0}
+VALIDATED = {**BRIEF, "validation": {"enabled": True}}
+
+
+def loaded(folder, **settings):
+    return load_recording(folder, ReadSettings(**settings))
+
+
+@pytest.mark.parametrize("tracker", ["tobii-pro", "tobii-stream-engine", "titta", "gazepoint", "eyelink"])
+def test_every_tracker_gives_the_same_gaze(tmp_path, tracker):
+    plain, other = (
+        loaded(record(tmp_path / kind, balls(**BRIEF), faulty(tracker=kind))).gaze for kind in ("generic", tracker)
+    )
+    assert np.isnan(plain.values).any()
+    assert np.allclose(plain.values, other.values, atol=0.01, equal_nan=True)
+    assert np.allclose(plain.times, other.times, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("amplifier", ["actichamp", "brainamp", "biosemi", "egi", "openbci", "muse", "nvx"])
+def test_every_amplifier_gives_the_same_volts(tmp_path, amplifier):
+    eeg = {
+        "biosemi": {"rename": {f"A{n}": site for n, site in enumerate(BALLS_SITES, 1)}},
+        "egi": {"rename": {f"e{n}": site.lower() for n, site in enumerate(BALLS_SITES, 1)}},
+        "openbci": {"labels": [*BALLS_SITES, "HEOG", "VEOG", "Photodiode", "Mic"]},
+    }.get(amplifier, {})
+    plain, other = (
+        loaded(record(tmp_path / kind, balls(**BRIEF), faulty(amplifier=kind).replace(eeg=eeg)))
+        for kind in ("generic", amplifier)
+    )
+    assert [other.ch_names[row] for row in other.rows("eeg")] == BALLS_SITES
+    assert other.signal("POz:Fz").std() == pytest.approx(plain.signal("POz:Fz").std(), rel=0.35)
+    assert not other.quality.gaps_s and np.median(other.quality.delays_s) == pytest.approx(0.013, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        (faulty(tracker="pupil-core"), "scene camera"),
+        (faulty({"kind": "silent"}), "sends no samples"),
+        (faulty({"kind": "twin"}), "2 streams could be"),
+        (faulty({"kind": "unix-clock"}), "not on the LSL clock"),
+        (faulty({"kind": "wrong-rate"}), "nominal 1000"),
+        (faulty({"kind": "wrong-unit"}), "unit is probably wrong"),
+        (faulty({"kind": "flat-channel"}), "Flat channels: Pz"),
+        (faulty({"kind": "noisy-channel"}), "Noisy channels: Pz"),
+        (faulty({"kind": "mains"}), "Mains"),
+        (faulty({"kind": "gaze-lost"}), "0% valid"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_checks_refuse_before_anything_is_recorded(tmp_path, setup, message):
+    with pytest.raises(OculabError, match=message):
+        record(tmp_path, balls(), setup)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_override_is_recorded_and_reported(tmp_path):
+    folder = record(tmp_path, balls(), faulty({"kind": "flat-channel"}), override_checks=True)
+    result = oculab.analyze(folder, settings=LINEAR)
+    assert "checks failed: Flat channels" in " ".join(result.warnings) and "Pz (flat)" in " ".join(result.warnings)
+    assert "There is no classifier" in result.verdict and (result.folder / "figures" / "averages.svg").exists()
+
+
+def test_streams_on_different_clocks_are_refused(tmp_path):
+    with pytest.raises(OculabError, match="different clocks"):
+        loaded(record(tmp_path, balls(**BRIEF), faulty({"kind": "unix-clock"}), override_checks=True))
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("flipped-y", "y is flipped"), ("flipped-x", "x is flipped"), ("swapped-axes", "swapped")]
+)
+def test_validation_names_a_wrong_axis(tmp_path, kind, words):
+    (result,) = markers(record(tmp_path, balls(**VALIDATED), faulty({"kind": kind})), "validation")
+    assert not result["passed"] and words in result["problem"]
+
+
+def test_validation_corrects_an_offset_and_the_latency_is_measured(tmp_path):
+    protocol = balls(validation={"enabled": True, "correct_offset": True})
+    folder = record(tmp_path, protocol, faulty({"kind": "gaze-offset", "size": 3.0}, tracker_latency_s=0.06))
+    (result,) = markers(folder, "validation")
+    assert result["passed"] and result["latency_s"] == pytest.approx(0.06, abs=0.04)
+    assert markers(folder, "trigger")
+    assert "60 ms late" in " ".join(oculab.analyze(folder).warnings)
+
+
+@pytest.mark.parametrize("fault", [{"kind": "lost-samples", "duration_s": 0.1}, {"kind": "stamp-jump", "size": -0.5}])
+def test_an_epoch_across_a_gap_is_rejected(tmp_path, fault):
+    clean = record(tmp_path / "clean", balls())
+    at_s = markers(clean, "trigger")[1].time - markers(clean)[0].time + 3 - 0.3
+    result = oculab.analyze(record(tmp_path, balls(), faulty(fault | {"at_s": at_s})))
+    assert "1 gaps" in result.warnings[0] or "1 gaps" in result.warnings[1]
+    assert "gap" in (result.folder / "rejected.tsv").read_text(encoding="utf-8")
+
+
+def test_a_rate_of_zero_is_measured(tmp_path):
+    assert loaded(record(tmp_path, balls(**BRIEF), faulty({"kind": "no-rate"}, {"kind": "bursts"}))).sfreq == 500
+
+
+def test_a_vendors_file_is_aligned_by_its_pulses(tmp_path):
+    setup = faulty(drift_ppm=300.0).replace(eeg={"source": "external"})
+    folder, other = (record(tmp_path, balls(run_s=60.0), setup, name) for name in ("01", "02"))
+    recording = loaded(folder)
+    assert float(recording.quality.notes[0].split("drift ")[1].split()[0]) == pytest.approx(300, abs=40)
+    for trigger in (m for m in recording.markers if m.event == "trigger"):
+        sample = recording.sample_at(trigger.time)
+        assert abs(np.diff(recording.signal("PHOTO")[sample - 1 : sample + 1])) > 1e-3
+    with pytest.raises(OculabError, match="do not match"):
+        loaded(folder, eeg_files=[str(other / "simulated-vendor-01.vhdr")])
+
+
+def test_only_a_lab_rig_reaches_the_network_and_never_in_a_rehearsal():
+    lab = rig(lsl={"scope": "lab", "peers": ["amplifier-pc"]})
+    assert "ResolveScope = site" in config_text(lab.lsl) and "amplifier-pc" in config_text(lab.lsl)
+    for confined in (rig(), rehearsal_rig(lab, 0)):
+        assert "ResolveScope = machine" in config_text(confined.lsl) and "KnownPeers = {127.0.0.1}" in config_text(
+            confined.lsl
+        )

@@ -1,0 +1,114 @@
+"""Sessions through the real window and LSL, and a counting stream for the recorders."""
+
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import psutil
+
+from experiments.lsl.inlet import Directory
+from experiments.lsl.outlet import LslPublisher, open_outlet, push
+from experiments.lsl.scope import library
+from experiments.recorder import RecorderProcess
+from protocols.markers import Marker
+from protocols.rig import Lsl
+from protocols.streams import MARKERS, StreamInfo
+from tests.support import OCULAB, ROOT, read_whole, save, unique, wait_for
+
+_LABRECORDER = """
+import sys, labrecorder
+from experiments.lsl.scope import library
+streams = [library().resolve_byprop("uid", uid, timeout=30)[0] for uid in sys.argv[2:]]
+with labrecorder.Recording(sys.argv[1], streams):
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+@contextmanager
+def labrecorder(path, uids):
+    command = [sys.executable, "-c", _LABRECORDER, path, *uids]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=ROOT) as process:
+        process.stdout.readline()
+        yield process
+        process.communicate()
+
+
+@contextmanager
+def lab_session(folder, screen, protocol, rig, *options):
+    files = [
+        save(protocol, folder / "protocol.toml"),
+        "--rig",
+        save(rig.replace(screen={"fullscreen": False}), folder / "rig.toml"),
+    ]
+    command = [*OCULAB, "run", *files, "--participant", "01", "--data", folder / "data", *options]
+    with subprocess.Popen(command, env=screen, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def await_marker(folder, event, process, seconds=180):
+    def logged():
+        assert process.poll() is None, process.stdout.read()
+        return next(
+            (log.parent for log in folder.rglob("*.log") if f'"{event}"' in log.read_text(encoding="utf-8")), None
+        )
+
+    return wait_for(logged, seconds)
+
+
+def child(process, module):
+    return next(each for each in psutil.Process(process.pid).children() if module in each.cmdline())
+
+
+class Counting:
+    """129 channels at 1,000 Hz whose first counts the samples, and a marker with every chunk."""
+
+    def __init__(self):
+        self.name, self.clock = unique("counting"), library().local_clock
+        self.outlet = open_outlet(StreamInfo(self.name, "Test", [{}] * 129, 1000, source_id=self.name))
+        self.task, self.uid = LslPublisher(1, self.name), self.outlet.get_info().uid()
+        self.samples = self.markers = 0
+        self.stop = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *error):
+        self.stop.set()
+        self._thread.join()
+        self.task.close()
+        del self.outlet
+
+    def _send(self):
+        start = self.clock()
+        while not self.stop.wait(0.02):
+            index = np.arange(self.samples, int((self.clock() - start) * 1000))
+            push(self.outlet, start + index / 1000, np.tile(index.astype("float32")[:, None], 129))
+            self.task.marker(Marker("rest", self.markers).encode(), self.clock())
+            self.samples, self.markers = self.samples + len(index), self.markers + 1
+
+    def recorder(self, path):
+        return RecorderProcess(path, Lsl(), {"eeg": Directory().open(self.uid)}, self.task.uids)
+
+    def lost_at_kill(self, process, path, after_s):
+        """Seconds of signal and of markers that were sent and are not in the file."""
+        time.sleep(after_s)
+        killed = self.clock()
+        process.kill()
+        with suppress(OSError):
+            process.wait()
+        streams = read_whole(path)
+        assert (np.diff(streams[self.name].values[:, 0]) == 1).all()
+        return [
+            killed - streams[name].stamps[-1]
+            for name in (self.name, MARKERS)
+            if name in streams and streams[name].n_samples
+        ]

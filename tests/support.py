@@ -1,0 +1,98 @@
+"""What tests and benchmarks share: short simulated sessions, the command line, and a virtual screen."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import oculab
+from protocols.session import SessionFolder
+from protocols.template import commented_toml
+
+ROOT = Path(__file__).resolve().parent.parent
+OCULAB = [sys.executable, "-P", "-m", "oculab"]
+QUICK = {"enabled": False}
+LINEAR = {"intent": {"methods": ["auto", "lda"]}}
+
+
+def rig(**tables):
+    return oculab.load_rig().replace(**tables)
+
+
+def faulty(*faults, **simulation):
+    return rig(simulation={"faults": list(faults), **simulation})
+
+
+def balls(**changes):
+    """One run of SMB unless told otherwise."""
+    quick = {"order": ["SMB"], "run_s": 15.0, "ratings": False, "rest_s": 0.0, "break_s": 0.0, "validation": QUICK}
+    return oculab.load_protocol("balls-short").replace(**quick | changes)
+
+
+def many_trials(blocks=3, **changes):
+    """Full runs of the three conditions that the classifier uses."""
+    return balls(blocks=blocks, order=["SMB", "CT", "SSB"], run_s=120.0, **changes)
+
+
+def grid(**changes):
+    return oculab.load_protocol("grid").replace(**{"n_runs": 1, "pause_s": 0.0, "validation": QUICK} | changes)
+
+
+def record(data, protocol, setup=None, participant="01", **options):
+    return oculab.run(protocol, participant, rig=setup, data=data, headless=True, **options).folder
+
+
+def markers(folder, *events):
+    return [m for m in SessionFolder(folder).logged_markers() if not events or m.event in events]
+
+
+def score(result, method, metric, subset="all"):
+    (value,) = result.scores.query("method == @method and metric == @metric and subset == @subset")["value"]
+    return value
+
+
+def save(settings, path):
+    path.write_text(commented_toml(settings, "test"), encoding="utf-8")
+    return path
+
+
+def cli(*arguments, **options):
+    command = [*OCULAB, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=False, **options)
+
+
+def unique(name):
+    return f"{name}-{uuid.uuid4().hex[:8]}"
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+@contextmanager
+def virtual_screen():
+    """An environment with a display, or None."""
+    if sys.platform != "linux" or not shutil.which("Xvfb"):
+        yield dict(os.environ) if sys.platform != "linux" or os.environ.get("DISPLAY") else None
+        return
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield os.environ | {"DISPLAY": f":{server.stdout.readline().strip()}"}
+        finally:
+            server.terminate()
+
+
+def read_whole(path):
+    """Every stream of an XDF by its name."""
+    from protocols.xdf.read import read_xdf
+
+    return {stream.info.name: stream for stream in read_xdf(path).streams}
