@@ -20,7 +20,7 @@ def textbook_eegnet(n_channels, n_times):
 
 
 def convert(textbook, fast):
-    """The first norm's shift is summed over channels in the textbook; the second norm's mean takes up the difference."""
+    """The textbook sums the first shift over channels; the second mean takes up the difference."""
     old = {layer.name: layer.get_weights() for layer in textbook.layers if layer.weights}
     order = np.arange(F1 * DEPTH).reshape(F1, DEPTH).T.ravel()
     spatial = old["spatial"][0].reshape(-1, F1 * DEPTH)[:, order]
