@@ -111,6 +111,6 @@ def _eye_filters(bins: np.ndarray, positions: np.ndarray) -> np.ndarray:
     explained = positions @ np.linalg.lstsq(positions, centred.reshape(len(bins), -1), rcond=None)[0]
     signal, noise = explained.reshape(-1, channels), (centred - explained.reshape(bins.shape)).reshape(-1, channels)
     covariance = noise.T @ noise
-    covariance += (0.01 * np.trace(covariance) / channels + 1e-12) * np.eye(channels)
+    covariance += (0.3 * np.trace(covariance) / channels + 1e-12) * np.eye(channels)
     filters = linalg.eigh(signal.T @ signal, covariance)[1][:, -2:].T
     return filters / (np.sqrt((centred @ filters.T).var(axis=0).sum(axis=0) * len(filters))[:, None] + 1e-300)

@@ -37,6 +37,7 @@ def averages_figure(averages: pd.DataFrame, channel: str) -> Figure:
         ax.axvline(0, color=GREY, lw=0.8)
         ax.axhline(0, color=GREY, lw=0.5)
         ax.set_xlabel(_LOCKS[lock])
+        ax.locator_params(axis="x", nbins=5)
     axes[0].set_ylabel(f"{channel} (µV)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure

@@ -14,7 +14,7 @@ from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
 from protocols.streams import MARKERS
 from tests.lab import Counting, await_marker, child, lab_session, labrecorder
-from tests.support import balls, cli, faulty, grid, markers, read_whole, rig, wait_for
+from tests.support import ROOT, balls, cli, faulty, grid, markers, read_whole, rig, wait_for
 
 pytestmark = pytest.mark.window
 
@@ -95,6 +95,18 @@ def test_the_mouse_selects_and_real_keys_work(tmp_path, screen, need):
         xdotool("key", "Escape")
         assert "--resume" in process.communicate()[0]
     assert markers(folder)[-1]["status"] == "stopped"
+
+
+def test_the_closed_loop_gets_verdicts_from_its_own_process_and_records_them(tmp_path, screen):
+    folder = tmp_path / "data" / "sub-01" / "ses-01" / "balls-simulated"
+    shutil.copytree(ROOT / "tests" / "fixtures" / "format-1" / "intent-model", folder / "closed-loop-model")
+    protocol = balls(blocks=2, run_s=10.0, closed_loop={"enabled": True, "training_blocks": 1, "deadline_s": 2.0})
+    with lab_session(tmp_path, screen, protocol, faulty(sfreq=100.0), "--simulate") as process:
+        output = process.communicate()[0]
+    assert process.returncode == 0, output
+    judged = {m["trigger"]: m["probability"] for m in markers(folder, "verdict") if m["by"] == "eeg"}
+    recorded = dict(read_whole(folder / "recording-01.xdf")["oculab-live-intent"].values[:, :2].tolist())
+    assert judged.items() & recorded.items()
 
 
 def test_check_names_a_missing_stream(tmp_path, screen):
