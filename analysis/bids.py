@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -90,9 +91,11 @@ def _write_session(recording: Recording, target: Any) -> None:
     raw = recording.to_raw().set_montage(None)  # template positions were not measured, so BIDS does not want them
     labels = sorted(set(raw.annotations.description))
     codes = {label: code for code, label in enumerate(labels, 1)}
-    mne_bids.write_raw_bids(
-        raw, target, event_id=codes, allow_preload=True, format="BrainVision", overwrite=True, verbose="error"
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")  # the photodiode has none
+        mne_bids.write_raw_bids(
+            raw, target, event_id=codes, allow_preload=True, format="BrainVision", overwrite=True, verbose="error"
+        )
     events = target.copy().update(suffix="events", extension=".tsv").fpath
     table = pd.read_csv(events, sep="\t", encoding="utf-8-sig")
     by_sample = {(recording.sample_at(marker.time), marker.event): marker.fields for marker in recording.markers}

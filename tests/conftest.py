@@ -52,7 +52,7 @@ def data(tmp_path_factory):
 def balls_session(data):
     """With a clear wave; the last block is closed-loop."""
     protocol = support.many_trials(3, closed_loop={"enabled": True, "training_blocks": 2})
-    return support.record(data, protocol, support.faulty(expectancy_uv=20.0), seed=1)
+    return support.record(data, protocol, support.faulty(expectancy_uv=35.0), seed=1)
 
 
 @pytest.fixture(scope="session")

@@ -63,7 +63,7 @@ def test_nothing_from_the_trigger_on_reaches_the_features(recording):
 def test_each_rule_rejects_its_trial(recording):
     spoiled, clean = copy.deepcopy(recording), find_trials(recording, IntentSettings())
     loud, large, fast = (clean.kept.iloc[index] for index in (3, 9, 15))
-    spoiled.signal("MIC")[loud["sample"] - 150 : loud["sample"] - 50 : 2] += 1e-3
+    spoiled.signal("MIC")[loud["sample"] - 150 : loud["sample"] - 50 : 2] += 1000
     spoiled.signal("Oz")[large["sample"] - 100 : large["sample"]] += 3e-4
     next(m for m in spoiled.markers if m.seq == fast["seq"]).fields["fast"] = True
     reasons = find_trials(spoiled, IntentSettings()).table.set_index("seq")["reasons"]

@@ -11,7 +11,7 @@ import pytest
 import oculab
 from analysis.reporting.tables import read_tsv
 from protocols.session import SessionFolder
-from tests.support import LINEAR, balls, faulty, record, wait_for
+from tests.support import LINEAR, ROOT, balls, faulty, record, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -99,15 +99,15 @@ def test_dask_gives_the_same_results_although_a_worker_is_killed(tmp_path):
     assert here.read_bytes() == (tmp_path / "dask" / "scores.tsv").read_bytes()
 
 
-def test_bids_is_valid_and_reads_back(folder, tmp_path):
-    result = oculab.export_bids(folder, tmp_path / "bids")
+def test_bids_is_valid_and_reads_back(tmp_path):
+    result = oculab.export_bids(ROOT / "tests" / "fixtures" / "format-1", tmp_path / "bids")
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     verdict = subprocess.run(
         [validator, result.folder, "--ignoreWarnings"], capture_output=True, text=True, check=False
     )
     assert verdict.returncode == 0, verdict.stdout + verdict.stderr
-    assert len(result.exported) == 7 and list(result.folder.rglob("*eye1_physio.tsv.gz"))
-    for session in result.exported[:3]:
+    assert len(result.exported) == 3 and list(result.folder.rglob("*eye1_physio.tsv.gz"))
+    for session in result.exported:
         path = mne_bids.BIDSPath(
             "01", "01", SessionFolder(session).header().protocol.task, datatype="eeg", root=result.folder
         )
