@@ -31,6 +31,15 @@ def null_group(scratch):
     yield from _group(scratch, 0.0)
 
 
+def full_length(scratch):
+    runs = [
+        oculab.analyze(record(scratch / str(seed), many_trials(5), seed=seed), settings=LINEAR) for seed in range(1, 7)
+    ]
+    for method in ("auto", "lda", "auto-eog-only"):
+        values = [score(run, method, "auc") for run in runs]
+        yield f"{method}: mean AUC {sum(values) / len(values):.2f}, from {min(values):.2f} to {max(values):.2f}"
+
+
 def study(scratch):
     for number in range(20):
         record(scratch / "many", balls(order=["SMB", "CT"], run_s=20.0), participant=f"{number:02d}")
@@ -55,4 +64,4 @@ def new_people(scratch):
         yield f"{'shuffled' if shuffled else 'true'} labels: {errors}"
 
 
-BENCHMARKS = (eog, group, null_group, study, new_people)
+BENCHMARKS = (eog, group, null_group, full_length, study, new_people)
