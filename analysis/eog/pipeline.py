@@ -5,6 +5,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from analysis.eog import figures
 from analysis.eog.band import Band, read_band, reference_eog
@@ -39,7 +40,8 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
         raise OculabError(
             "The calibrated method needs --filter: the calibrated-filter folder of a session with reference electrodes."
         )
-    result = extract(band, both, saved, options, settings.seed)
+    with threadpool_limits(1):  # on four channels, threads only wait for each other
+        result = extract(band, both, saved, options, settings.seed)
     eog = result.outputs[method]
 
     report = Report(out, session_title("Forehead EOG", recording), recording.simulated, [recording.source])

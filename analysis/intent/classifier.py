@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
+from threadpoolctl import threadpool_limits
 
 from analysis.intent.linear import Linear, fit_auto, fit_lda
 from analysis.intent.metrics import auc
@@ -34,7 +35,8 @@ def fit_classifier(
     folds = list(StratifiedKFold(settings.folds, shuffle=True, random_state=seed).split(x, y))
     model: Linear | Networks
     if method in ("auto", "lda"):
-        model, held_out = (fit_auto if method == "auto" else fit_lda)(x, y, sfreq, folds)
+        with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+            model, held_out = (fit_auto if method == "auto" else fit_lda)(x, y, sfreq, folds)
     else:
         from analysis.intent.networks import fit_networks
 
