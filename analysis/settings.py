@@ -113,7 +113,7 @@ class GazeSettings(Settings):
     passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
     """Training epochs. Without it: 100 for the paper's network, 50 for the five others, 30 within auto."""
     learning_rate: float | None = Field(None, gt=0, le=1, examples=[0.0001])
-    """Adam's step. Without it: 0.0001, and 0.001 within auto."""
+    """Adam's step. Without it: a peak of 0.001 for the paper's network, and 0.0001 for the five others."""
     weight_decay: float = Field(5e-4, ge=0, le=1)
     """L2 decay of the paper's network."""
     batch_size: int = Field(64, ge=2, le=4096)

@@ -63,7 +63,7 @@ def imitation_session(data):
 @pytest.fixture(scope="session")
 def grid_sessions(data):
     setup = support.faulty(montage="GSN-HydroCel-32", sfreq=100.0)
-    return [support.record(data, support.grid(), setup, f"0{number}") for number in range(1, 6)]
+    return [support.record(data, support.grid(), setup, f"0{number}") for number in range(1, 4)]
 
 
 @pytest.fixture(scope="session")

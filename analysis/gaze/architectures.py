@@ -17,17 +17,26 @@ def _convolve(x: Any, filters: int, length: int, **options: Any) -> Any:
     return layers.Conv1D(filters, length, padding="same", **options)(x)
 
 
+def _small_weights() -> Any:
+    """A tenth of Glorot's. A few thousand windows cannot wash out larger ones, and those pass each person's noise."""
+    return keras.initializers.VarianceScaling(0.01, "fan_avg", "uniform")
+
+
 def spatial_net(n_times: int, n_channels: int, spatial: bool = True, equal: bool = False) -> Any:
     """Fuhl et al. 2023. The kernel sizes are our reading: the one that gives all four published parameter counts."""
+
+    def normed(x: Any, filters: int, length: int, name: str | None = None) -> Any:
+        return _norm(_convolve(x, filters, length, kernel_initializer=_small_weights(), name=name))
+
     x = inputs = keras.Input((n_times, n_channels))
     if spatial:
-        x = layers.ReLU()(_norm(_convolve(x, 16, 1, name="spatial")))
+        x = layers.ReLU()(normed(x, 16, 1, "spatial"))
     for filters in (32, 64):
-        branch = _norm(_convolve(layers.ReLU()(_norm(_convolve(x, filters, 9))), filters, 9 if equal else 1))
+        branch = normed(layers.ReLU()(normed(x, filters, 9)), filters, 9 if equal else 1)
         width = max(filters, x.shape[-1])
         padded = [keras.ops.pad(side, ((0, 0), (0, 0), (0, width - side.shape[-1]))) for side in (x, branch)]
         x = layers.AveragePooling1D(min(2, x.shape[1]))(layers.ReLU()(layers.Add()(padded)))
-    x = layers.Dense(256, "relu", name="hidden")(layers.Flatten()(x))
+    x = layers.Dense(256, "relu", kernel_initializer=_small_weights(), name="hidden")(layers.Flatten()(x))
     return keras.Model(inputs, layers.Dense(2, name="position")(x))
 
 

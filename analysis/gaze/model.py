@@ -54,9 +54,7 @@ def fit_model(
         return GazeModel({method: member(method)}, {method: 1.0})
     members = {name: member(name) for name in ("ridge", "kernel")}
     if len(split.train) >= _NETWORK_FROM:
-        members["spatial-net"] = member(
-            "spatial-net", settings.replace(passes=settings.passes or 30, learning_rate=settings.learning_rate or 1e-3)
-        )
+        members["spatial-net"] = member("spatial-net", settings.replace(passes=settings.passes or 30))
     predictions = np.stack([predict_rows(model, samples, split.validation) for model in members.values()])
     blends = [np.array(parts) / 4 for parts in product(range(5), repeat=len(members)) if sum(parts) == 4]
     errors = [mean_distance(np.tensordot(blend, predictions, 1), positions[split.validation]) for blend in blends]

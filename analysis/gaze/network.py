@@ -56,7 +56,7 @@ class Network:
 
 class _Trainer:
     def __init__(
-        self, network: Network, learning_rate: float, decay: float, batch_size: int, adapt_norms: bool = True
+        self, network: Network, learning_rate: Any, decay: float, batch_size: int, adapt_norms: bool = True
     ) -> None:
         self._network, self._batch_size, model = network, batch_size, network.model
         self.optimizer, variables = keras.optimizers.Adam(learning_rate), model.trainable_variables
@@ -105,7 +105,9 @@ def fit_network(
     network = Network(
         ARCHITECTURES[name](*probe.shape[1:]), np.array(probe.std() or 1.0), positions[split.train].mean(axis=0)
     )
-    trainer = _Trainer(network, settings.learning_rate or 1e-4, settings.weight_decay * ours, settings.batch_size)
+    rate = settings.learning_rate or (1e-3 if ours else 1e-4)
+    schedule = _rise_and_fall(rate, passes, -(-len(split.train) // settings.batch_size)) if ours else rate
+    trainer = _Trainer(network, schedule, settings.weight_decay * ours, settings.batch_size)
     variables = [*network.model.variables, *trainer.optimizer.variables]
     recipe = f"{name} {seed} {settings.model_dump_json()} {samples.sources}".encode()
     key = hashlib.sha256(recipe + probe.tobytes() + positions.tobytes() + split.train.tobytes()).hexdigest()[:16]
@@ -133,6 +135,13 @@ def fit_network(
             saved_at = time.monotonic()
     network.model.set_weights(best)
     return network
+
+
+def _rise_and_fall(peak: float, passes: int, steps_a_pass: int) -> Any:
+    """Up to the peak in the first pass, then down to nothing along a cosine."""
+    return keras.optimizers.schedules.CosineDecay(
+        peak / 10, passes * steps_a_pass, warmup_target=peak, warmup_steps=steps_a_pass
+    )
 
 
 def _checkpoint(path: Path, state: dict[str, Any]) -> None:

@@ -8,7 +8,6 @@ from oculab import OculabError
 from tests.support import faulty, grid, record, score
 
 ERROR = "mean_distance_mm"
-QUICK = {"passes": 25, "learning_rate": 1e-3}
 
 
 @pytest.fixture(scope="module")
@@ -17,10 +16,15 @@ def npz(grid_sessions, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def network(grid_sessions, tmp_path_factory):
-    return oculab.analyze_gaze(
-        grid_sessions[:4], model="spatial-net", out=tmp_path_factory.mktemp("net"), settings={"gaze": QUICK}
-    )
+def people(tmp_path_factory):
+    data, setup = tmp_path_factory.mktemp("people"), faulty(montage="GSN-HydroCel-32", sfreq=100.0)
+    return [record(data, grid(n_runs=2), setup, f"{number}") for number in range(21, 31)]
+
+
+@pytest.fixture(scope="module")
+def network(people, tmp_path_factory):
+    out = tmp_path_factory.mktemp("net")
+    return oculab.analyze_gaze(people, model="spatial-net", out=out, settings={"gaze": {"passes": 20}})
 
 
 def test_the_default_is_as_good_as_ridge_on_one_session(gaze_result):
@@ -33,21 +37,20 @@ def test_the_default_is_as_good_as_ridge_on_one_session(gaze_result):
     assert "by block" in gaze_result.verdict
 
 
-def test_the_network_beats_the_mean_on_a_new_person_but_not_with_shuffled_labels(network, npz, tmp_path):
-    assert "by participant" in network.verdict and score(network, "spatial-net", ERROR) < 0.85 * score(
-        network, "mean", ERROR
-    )
+def test_the_network_halves_the_means_error_on_new_people_but_not_with_shuffled_labels(network, npz, tmp_path):
+    assert "by participant" in network.verdict
+    assert score(network, "spatial-net", ERROR) < 0.5 * score(network, "mean", ERROR)
     null = oculab.analyze_gaze(
-        npz, model="spatial-net", out=tmp_path, settings={"gaze": QUICK | {"passes": 8, "shuffle_labels": True}}
+        npz, model="spatial-net", out=tmp_path, settings={"gaze": {"passes": 8, "shuffle_labels": True}}
     )
     assert min(score(null, name, ERROR) for name in ("spatial-net", "ridge")) > 0.95 * score(null, "mean", ERROR)
 
 
-def test_a_saved_model_is_fine_tuned_and_refuses_misfits(network, grid_sessions, tmp_path):
-    tuned = oculab.analyze_gaze(grid_sessions[4], model=network.model, fine_tune=True, out=tmp_path / "out")
-    assert score(tuned, "spatial-net-fine-tuned", ERROR) < 0.85 * score(tuned, "mean", ERROR)
+def test_a_saved_model_is_fine_tuned_and_refuses_misfits(network, people, grid_sessions, tmp_path):
+    tuned = oculab.analyze_gaze(grid_sessions[0], model=network.model, fine_tune=True, out=tmp_path / "out")
+    assert score(tuned, "spatial-net-fine-tuned", ERROR) < 0.5 * score(tuned, "mean", ERROR)
     with pytest.raises(OculabError, match="this very data"):
-        oculab.analyze_gaze(grid_sessions[0], model=network.model, out=tmp_path / "out")
+        oculab.analyze_gaze(people[0], model=network.model, out=tmp_path / "out")
     other = record(tmp_path, grid(blocks=["listed"]), faulty(montage="biosemi16", sfreq=100.0))
     with pytest.raises(OculabError, match="needs the channels E1"):
         oculab.analyze_gaze(other, model=network.model, out=tmp_path / "out")
