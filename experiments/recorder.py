@@ -12,14 +12,15 @@ from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import configure, library
 from experiments.wiring import Health
 from protocols.errors import OculabError
-from protocols.markers import decode_stream
+from protocols.markers import decode
 from protocols.rig import Lsl
 from protocols.streams import DECODED_PREFIX, MARKERS, StreamInfo
 from protocols.xdf.write import XdfWriter
 
-_WRITE_EVERY_S = 0.05  # about the most that a kill can lose
+_WRITE_EVERY_S = 0.125  # about the most that a kill can lose; the CPU time goes with the number of rounds
 _OFFSET_EVERY_S = 5.0
 _SYNC_EVERY_S = 1.0
+_LOOK_EVERY_S = 2.0  # for streams that appear later
 
 
 class RecorderProcess:
@@ -57,15 +58,15 @@ class _Track:
         self._number = writer.add_stream(inlet.info, inlet.xml)
         self.count, self.seq = 0, -1
         self._arrived, self._offset_due = time.monotonic(), 0.0
-        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=60)
+        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=24)
 
     def copy(self, now: float, lsl_now: float) -> None:
         stamps, values = self._inlet.pull()
         if len(stamps):
             self._writer.samples(self._number, stamps, values)
             self.count, self._arrived = self.count + len(stamps), now
-            if self._inlet.info.name == MARKERS:
-                self.seq = max([self.seq, *(marker.seq for marker in decode_stream(values, stamps))])
+            if self._inlet.info.name == MARKERS and (last := decode(values[-1, 0], stamps[-1])):
+                self.seq = max(self.seq, last.seq)
         self._counts.append((now, self.count))
         if now >= self._offset_due and math.isfinite(offset := self._inlet.offset()):
             self._writer.clock_offset(self._number, lsl_now - offset, offset)
@@ -78,7 +79,7 @@ class _Track:
 
 def _record(parent: Parent) -> None:
     settings, lsl = parent.settings, Lsl(**parent.settings["lsl"])
-    configure(lsl)
+    configure(lsl, _LOOK_EVERY_S)
     directory = Directory()
     inlets = [directory.open(uid, own_clock) for uid, own_clock in settings["devices"].values()]
     inlets += [directory.open(uid) for uid in settings["task"]]
@@ -106,7 +107,7 @@ def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], new
         now = time.monotonic()
         for track in tracks:
             track.copy(now, clock())
-        if (beat := beat + 1) % 100 == 0:
+        if (beat := beat + 1) % 40 == 0:
             writer.boundary()
         parent.send(
             beat=beat,

@@ -4,6 +4,8 @@ import math
 import time
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from analysis.models import load_card
 from experiments.live import Feed, serve_decoder
 from experiments.lsl.devices import connect
@@ -47,4 +49,5 @@ def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None =
                 flush=True,
             )
 
-    serve_decoder(feed, inlets["eeg"], None, announce, lambda: time.monotonic() > end)
+    with threadpool_limits(1):  # on one window, threads only wait for each other
+        serve_decoder(feed, inlets["eeg"], None, announce, lambda: time.monotonic() > end)

@@ -32,7 +32,7 @@ class Fault(Settings):
 class Simulation(Settings):
     person: int | None = Field(None, ge=0, examples=[7])
     """Seeds the head and habits. Without it, --seed does, or else the participant's ID."""
-    expectancy_uv: float = Field(6.0, ge=0, le=100)
+    expectancy_uv: float = Field(8.0, ge=0, le=100)
     """The expectancy wave at POz at the moment of selection; 0 for none."""
     wrong_ball_rate: Share = 0.05
     """How often the participant selects a wrong ball."""

@@ -9,8 +9,9 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import psutil
 
+import oculab
 from experiments.lsl.inlet import Directory
-from experiments.lsl.outlet import LslPublisher, open_outlet, push
+from experiments.lsl.outlet import LslPublisher, open_outlet, push, task_streams
 from experiments.lsl.scope import library
 from experiments.recorder import RecorderProcess
 from protocols.markers import Marker
@@ -48,6 +49,24 @@ def lab_session(folder, screen, protocol, rig, *options):
     with subprocess.Popen(command, env=screen, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
         try:
             yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def live_decoder(model, folder):
+    """`oculab live` with outlets for its EEG and markers, and an inlet of its first output."""
+    decoder, name = oculab.load_decoder(model), unique("eeg")
+    channels = [{"label": label, "unit": "V"} for label in decoder.ch_names]
+    eeg = open_outlet(StreamInfo(name, "EEG", channels, decoder.sfreq, "double64", name))
+    task, wanted = open_outlet(task_streams(1, name)[0]), f"{eeg.get_info().uid()}-{decoder.outputs[0].name}"
+    setup = save(oculab.load_rig().replace(eeg={"stream": {"name": name}}), folder / "rig.toml")
+    with subprocess.Popen([*OCULAB, "live", model, "--rig", setup], stdout=subprocess.DEVNULL) as process:
+        try:
+            directory = Directory()
+            inlet = directory.open(wait_for(lambda: [s.uid for s in directory.streams() if s.source_id == wanted])[0])
+            assert not decoder.needs_markers or task.wait_for_consumers(60)
+            yield eeg, task, inlet
         finally:
             process.kill()
 

@@ -39,7 +39,7 @@ def fast_ica(data: np.ndarray, seed: int, iterations: int) -> Separation:
     if not np.ptp(data, axis=1).any():
         return Separation(np.eye(4), converged=False)
     whitening = _whitening(data)
-    white = (whitening @ (data - data.mean(axis=1, keepdims=True))).T
+    white = (whitening @ (data - data.mean(axis=1, keepdims=True))).T.astype(np.float32)  # tanh is most of the work
     for attempt in range(_TRIES):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)

@@ -84,7 +84,17 @@ def eegnet_2017(n_channels: int, n_times: int) -> Any:
 
     inputs = keras.Input((n_times, n_channels))
     x = finish(layers.Dense(16, name="spatial")(inputs), 0.72, "spatial")
-    x = layers.Reshape((16, n_times, 1))(layers.Permute((2, 1))(x))
-    x = finish(layers.Conv2D(4, (2, 32), (2, 4), "same", name="first")(x), 0.32, "first")
+    x = finish(first_convolution_2017(x), 0.32, "first")
     x = finish(layers.Conv2D(4, (8, 4), (2, 4), "same", name="second")(x), 0.05, "second")
     return keras.Model(inputs, layers.Dense(2, "softmax", name="classes")(layers.Flatten()(x)), name="eegnet_2017")
+
+
+def first_convolution_2017(x: Any) -> Any:
+    """Four filters of 2 x 32 at a stride of 2 x 4, on the image whose rows are the maps of (times, 16).
+
+    Each 2 x 4 tile becomes eight channels, which gives the same numbers and trains much faster than one channel.
+    """
+    tiles = -(-x.shape[1] // 4) + 7
+    padding = 4 * tiles - x.shape[1]
+    x = layers.Reshape((tiles, 4, 8, 2))(layers.ZeroPadding1D((padding // 2, padding - padding // 2))(x))
+    return layers.Conv2D(4, (1, 8), name="first")(layers.Reshape((8, tiles, 8))(layers.Permute((3, 1, 4, 2))(x)))

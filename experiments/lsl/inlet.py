@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,19 +21,17 @@ class Directory:
     """The streams in scope, kept up to date in the background."""
 
     def __init__(self) -> None:
-        self._resolver = library().ContinuousResolver(forget_after=3.0)
+        self._resolver = library().ContinuousResolver(forget_after=4.0)
         self._native: dict[str, Any] = {}
+        self._described: dict[str, StreamInfo] = {}
 
     def streams(self) -> list[StreamInfo]:
         """Without their channels' descriptions, which only an inlet can fetch."""
         self._native = {native.uid(): native for native in self._resolver.results()}
-        found = []
-        for native in self._native.values():
-            try:
-                found.append(StreamInfo.from_xml(native.as_xml()))
-            except ValueError:
-                continue
-        return sorted(found, key=str)
+        for uid in self._native.keys() - self._described.keys():
+            with suppress(ValueError):
+                self._described[uid] = StreamInfo.from_xml(self._native[uid].as_xml())
+        return sorted((info for uid, info in self._described.items() if uid in self._native), key=str)
 
     def wait(
         self, enough: Callable[[list[StreamInfo]], bool], wait_s: float, settle_s: float = _SETTLE_S
@@ -66,7 +65,7 @@ class Inlet:
             ) from None
         self.info = StreamInfo.from_xml(self.xml)
         self._text = self.info.format == "string"
-        self._most = 64 if self._text else max(256, 2**16 // len(self.info.channels))
+        self._most = 16 if self._text else max(256, 2**16 // len(self.info.channels))
         self._least_delay = [math.inf, math.inf]
         self._window_end = 0.0
 

@@ -8,7 +8,7 @@ from protocols.rig import Lsl
 _loaded: str | None = None
 
 
-def config_text(lsl: Lsl) -> str:
+def config_text(lsl: Lsl, look_every_s: float = 0.5) -> str:
     if lsl.scope == "machine":
         discovery = ["ResolveScope = machine", "ListenAddress = 127.0.0.1", "MachineAddresses = {127.0.0.1}"]
     else:
@@ -18,15 +18,16 @@ def config_text(lsl: Lsl) -> str:
         "ports": ["IPv6 = disable"],
         "multicast": discovery,
         "lab": [f"KnownPeers = {{{', '.join(peers)}}}"],
+        "tuning": [f"ContinuousResolveInterval = {look_every_s}"],
         "log": ["level = -3"],
     }
     return "".join(f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items())
 
 
-def configure(lsl: Lsl) -> None:
+def configure(lsl: Lsl, look_every_s: float = 0.5) -> None:
     """liblsl reads its configuration once in a process's life."""
     global _loaded
-    text = config_text(lsl)
+    text = config_text(lsl, look_every_s)
     if _loaded is None:
         _import().set_config_content(text)
         _loaded = text

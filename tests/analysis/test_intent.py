@@ -97,6 +97,19 @@ def test_parameter_counts_and_both_layouts_agree():
     assert np.ptp(textbook(x)[:, 1]) > 0.01 and np.allclose(textbook(x), models[1](x), atol=1e-4)
 
 
+@pytest.mark.parametrize("n_times", [64, 129, 131])
+def test_the_tiled_convolution_is_the_preprints(n_times):
+    from analysis.backend import keras
+    from analysis.intent.eegnet import first_convolution_2017
+
+    inputs, x = keras.Input((n_times, 16)), np.random.default_rng(0).normal(size=(3, n_times, 16)).astype("float32")
+    tiled, plain = keras.Model(inputs, first_convolution_2017(inputs)), keras.layers.Conv2D(4, (2, 32), (2, 4), "same")
+    expected = plain(x.transpose(0, 2, 1)[..., None])
+    kernel, bias = plain.get_weights()
+    tiled.set_weights([kernel.reshape(2, 8, 4, 4).transpose(1, 2, 0, 3).reshape(1, 8, 8, 4), bias])
+    assert np.allclose(tiled(x), expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("method", ["eegnet", "eegnet-2017"])
 def test_a_network_learns_any_epochs_file_and_reloads(tmp_path, method):
     rng, y = np.random.default_rng(0), np.arange(200) % 2

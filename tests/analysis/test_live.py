@@ -1,5 +1,3 @@
-import subprocess
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,11 +7,10 @@ import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from experiments.judges import InProcessJudge
-from experiments.lsl.inlet import Directory
-from experiments.lsl.outlet import open_outlet, push, task_streams
+from experiments.lsl.outlet import push
 from protocols.gaze_format import GazeFormat
-from protocols.streams import StreamInfo
-from tests.support import OCULAB, balls, markers, record, rig, save, unique, wait_for
+from tests.lab import live_decoder
+from tests.support import balls, markers, record, rig, wait_for
 
 
 @pytest.fixture(scope="module", params=["eog", "intent", "gaze"])
@@ -64,24 +61,13 @@ def test_chunks_of_any_size_give_the_offline_outputs(case, sizes):
 
 def test_through_real_lsl(case, tmp_path):
     model, data, times, triggers = case
-    decoder, name = oculab.load_decoder(model), unique("eeg")
-    channels = [{"label": label, "unit": "V"} for label in decoder.ch_names]
-    eeg = open_outlet(StreamInfo(name, "EEG", channels, decoder.sfreq, "double64", name))
-    task, uid = open_outlet(task_streams(1, name)[0]), eeg.get_info().uid()
-    command = [*OCULAB, "live", model, "--rig", save(rig(eeg={"stream": {"name": name}}), tmp_path / "rig.toml")]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        try:
-            directory, wanted = Directory(), f"{uid}-{decoder.outputs[0].name}"
-            inlet = directory.open(wait_for(lambda: [s.uid for s in directory.streams() if s.source_id == wanted])[0])
-            assert not triggers or task.wait_for_consumers(60)
-            for marker in triggers:
-                task.push_sample([marker.encode()], marker.time)
-            for chunk in np.array_split(np.arange(len(times)), 70):
-                push(eeg, times[chunk], data[:, chunk].T)
-            expected, received = decode(case)[0][1], []
-            wait_for(lambda: received.extend(inlet.pull()[1]) or len(received) >= len(expected))
-        finally:
-            process.kill()
+    with live_decoder(model, tmp_path) as (eeg, task, inlet):
+        for marker in triggers:
+            task.push_sample([marker.encode()], marker.time)
+        for chunk in np.array_split(np.arange(len(times)), 70):
+            push(eeg, times[chunk], data[:, chunk].T)
+        expected, received = decode(case)[0][1], []
+        wait_for(lambda: received.extend(inlet.pull()[1]) or len(received) >= len(expected))
     # LSL's clock correction is some microseconds, far from moving a window by a sample.
     assert np.allclose(received, expected, rtol=1e-4, atol=1e-9) and inlet.info.simulated
     if inlet.info.type == "Gaze":

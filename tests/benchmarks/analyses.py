@@ -31,13 +31,20 @@ def null_group(scratch):
     yield from _group(scratch, 0.0)
 
 
-def full_length(scratch):
-    runs = [
-        oculab.analyze(record(scratch / str(seed), many_trials(5), seed=seed), settings=LINEAR) for seed in range(1, 7)
-    ]
-    for method in ("auto", "lda", "auto-eog-only"):
+def _full_length(scratch, setup, methods):
+    settings, seeds = {"intent": {"methods": methods}}, range(1, 9)
+    runs = [oculab.analyze(record(scratch / str(n), many_trials(5), setup, seed=n), settings=settings) for n in seeds]
+    for method in (*methods, "auto-eog-only"):
         values = [score(run, method, "auc") for run in runs]
         yield f"{method}: mean AUC {sum(values) / len(values):.2f}, from {min(values):.2f} to {max(values):.2f}"
+
+
+def full_length(scratch):
+    yield from _full_length(scratch, faulty(), ["auto", "lda", "eegnet"])
+
+
+def null_full_length(scratch):
+    yield from _full_length(scratch, faulty(expectancy_uv=0.0), ["auto", "lda"])
 
 
 def study(scratch):
@@ -54,9 +61,9 @@ def study(scratch):
 
 
 def new_people(scratch):
-    sessions = [record(scratch, grid(), participant=f"{number:02d}") for number in range(1, 8)]
+    sessions = [record(scratch, grid(n_runs=2), participant=f"{number:02d}") for number in range(1, 15)]
     for shuffled in (False, True):
-        settings = {"gaze": {"shuffle_labels": shuffled, "passes": 10 if shuffled else 40}}
+        settings = {"gaze": {"shuffle_labels": shuffled, "passes": 8 if shuffled else 25}}
         result = oculab.analyze_gaze(sessions, model="spatial-net", out=scratch / "out", settings=settings)
         errors = ", ".join(
             f"{name} {score(result, name, 'mean_distance_mm'):.0f} mm" for name in ("spatial-net", "ridge", "mean")
@@ -64,4 +71,4 @@ def new_people(scratch):
         yield f"{'shuffled' if shuffled else 'true'} labels: {errors}"
 
 
-BENCHMARKS = (eog, group, null_group, full_length, study, new_people)
+BENCHMARKS = (eog, group, null_group, full_length, null_full_length, study, new_people)

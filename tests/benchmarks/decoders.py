@@ -6,7 +6,11 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 import oculab
+from experiments.lsl.outlet import push
+from experiments.lsl.scope import library
+from protocols.markers import Marker
 from tests.benchmarks.measure import against, isolated, timed
+from tests.lab import live_decoder
 from tests.support import grid, many_trials, record
 
 
@@ -72,34 +76,36 @@ def latency(scratch):
 
     network, trial = build(19, 200), np.zeros((1, 200, 19), "float32")
     plain = 1000 * np.median([timed(lambda: network.predict(trial, verbose=0))[0] for _ in range(20)])
-    protocols = {"intent": many_trials(1), "eog": "imitation-short", "gaze": grid(blocks=["listed"] * 3)}
-    for kind, protocol in protocols.items():
-        settings = {"intent": {"methods": ["eegnet"], "passes": 2, "min_epochs": 10}, "gaze": {"causal": True}}
-        worst = np.percentile(
-            _latencies(oculab.load_decoder(oculab.analyze(record(scratch, protocol), settings=settings).model)), 99
-        )
-        yield against(f"{kind}, 99th percentile", worst, 10, "ms", at_most=1)
-        yield against(f"{kind}, beside model.predict", worst, plain, "ms", at_most=1 / 5)
+    balls, dots = record(scratch, many_trials(1)), record(scratch, grid(blocks=["listed"] * 3))
+    cases = {
+        "intent by auto": (balls, {"intent": {"methods": ["auto"], "min_epochs": 10}}),
+        "intent by eegnet": (balls, {"intent": {"methods": ["eegnet"], "passes": 2, "min_epochs": 10}}),
+        "eog": (record(scratch, "imitation-short"), {}),
+        "gaze by auto": (dots, {"gaze": {"causal": True}}),
+        "gaze by spatial-net": (dots, {"gaze": {"causal": True, "model": "spatial-net", "passes": 1}}),
+    }
+    for name, (session, settings) in cases.items():
+        worst = np.percentile(_latencies(oculab.analyze(session, settings=settings).model, scratch), 99)
+        yield against(f"{name}, 99th percentile", worst, 10, "ms", at_most=1)
+        yield against(f"{name}, beside model.predict", worst, plain, "ms", at_most=1 / 5)
 
 
-def _latencies(decoder):
-    """From a chunk of 40 ms being in hand to its outputs having been pushed to LSL."""
-    from experiments.live import Feed
-    from experiments.lsl.outlet import open_outlet, push
-    from protocols.markers import Marker
-    from protocols.streams import StreamInfo
-
-    info = StreamInfo("eeg", "EEG", [{"label": name} for name in decoder.ch_names], 500)
-    feed, rng, found = Feed(decoder, info, oculab.load_rig(), True), np.random.default_rng(0), []
-    outlets = [open_outlet(output) for output in feed.outputs]
-    for number in range(700):
-        times, values = (20 * number + np.arange(20)) / 500, rng.normal(0, 10, (20, len(decoder.ch_names)))
-        decoder.see(Marker("trigger", number, time=times[0]))
-        started = time.perf_counter()
-        for outlet, output in zip(outlets, feed(times, values), strict=True):
-            push(outlet, *output)
-        found.append(1000 * (time.perf_counter() - started))
-    return found[100:]
+def _latencies(model, scratch):
+    """From pushing 40 ms of EEG to holding the answer of `oculab live`, so with both ways through LSL."""
+    rng, found = np.random.default_rng(0), []
+    with live_decoder(model, scratch) as (eeg, task, answers):
+        start = library().local_clock()
+        for number in range(560):
+            times = start + (20 * number + np.arange(20)) / 500
+            values = rng.normal(0, 1e-5, (20, eeg.channel_count))
+            task.push_sample([Marker("trigger", number).encode()], times[0])
+            time.sleep(max(0, times[-1] - library().local_clock()))
+            answers.pull()
+            started = time.perf_counter()
+            push(eeg, times, values)
+            answers.pull(0.03 if number < 50 else 1.0)  # the first window has to fill
+            found.append(1000 * (time.perf_counter() - started))
+    return found[60:]
 
 
 BENCHMARKS = (eegnet, throughput, large_npz, latency)

@@ -13,19 +13,25 @@ from tests.support import balls, faulty, read_whole, virtual_screen
 
 
 def recorder(scratch):
-    with Counting() as source, labrecorder(scratch / "theirs.xdf", [source.uid, *source.task.uids]) as theirs:
-        ours = source.recorder(scratch / "ours.xdf")
-        processes = [psutil.Process(ours.child.process.pid), psutil.Process(theirs.pid)]
-        before = np.array([sum(each.cpu_times()[:2]) for each in processes])
-        time.sleep(30)
-        used = np.array([sum(each.cpu_times()[:2]) for each in processes]) - before
-        lost = [
-            source.lost_at_kill(p, scratch / name, 0)[0]
-            for p, name in ((ours.child.process, "ours.xdf"), (theirs, "theirs.xdf"))
-        ]
-        ours.close()
-    yield against("CPU time in 30 s, beside LabRecorder", *used, "s", at_most=2)
-    yield against("signal lost at a kill", *lost, "s", at_most=1)
+    used, lost = np.zeros(2), []
+    with Counting() as source:
+        for number, after_s in enumerate(np.random.default_rng(0).uniform(0, 1, 6)):
+            paths = [scratch / f"ours-{number}.xdf", scratch / f"theirs-{number}.xdf"]
+            with labrecorder(paths[1], [source.uid, *source.task.uids]) as theirs:
+                ours = source.recorder(paths[0])
+                processes = [ours.child.process, theirs]
+                time.sleep(2)
+                used -= [_cpu_s(process) for process in processes]
+                time.sleep(15)
+                used += [_cpu_s(process) for process in processes]
+                lost.append([source.lost_at_kill(*each, after_s)[0] for each in zip(processes, paths, strict=True)])
+                ours.close()
+    yield against("CPU time in 90 s, beside LabRecorder", *used, "s", at_most=2)
+    yield against("mean signal lost in six kills", *np.mean(lost, axis=0), "s", at_most=1)
+
+
+def _cpu_s(process):
+    return sum(psutil.Process(process.pid).cpu_times()[:2])
 
 
 def kills(scratch):
