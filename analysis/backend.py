@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import warnings
+from typing import Any
 
 from protocols.errors import OculabError
 
@@ -35,4 +36,19 @@ with tempfile.TemporaryFile() as _sink, warnings.catch_warnings():
 logging.getLogger("tensorflow").setLevel(logging.ERROR)
 logging.getLogger("absl").setLevel(logging.ERROR)
 
-__all__ = ["GPUS", "keras", "tf"]
+__all__ = ["GPUS", "frozen", "keras", "tf"]
+
+
+def frozen(models: list[Any]) -> Any:
+    """The models' mean output as one graph, with today's weights as constants that TensorFlow can fold.
+
+    `model.predict` spends tens of milliseconds on each call before it computes anything.
+    """
+    weights = [
+        [[v.numpy() for v in kind] for kind in (m.trainable_variables, m.non_trainable_variables)] for m in models
+    ]
+
+    def forward(x: Any) -> Any:
+        return sum(model.stateless_call(*own, x)[0] for model, own in zip(models, weights, strict=True)) / len(models)
+
+    return tf.function(forward, input_signature=[tf.TensorSpec(models[0].input_shape)], autograph=False)

@@ -61,12 +61,13 @@ class _Track:
         self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=24)
 
     def copy(self, now: float, lsl_now: float) -> None:
-        stamps, values = self._inlet.pull()
+        stamps, values = self._inlet.pull(as_bytes=True)
         if len(stamps):
             self._writer.samples(self._number, stamps, values)
             self.count, self._arrived = self.count + len(stamps), now
-            if self._inlet.info.name == MARKERS and (last := decode(values[-1, 0], stamps[-1])):
-                self.seq = max(self.seq, last.seq)
+            if self._inlet.info.name == MARKERS:
+                latest = (decode(text.decode(errors="replace"), 0.0) for text in values[::-1, 0])
+                self.seq = max(self.seq, next((marker.seq for marker in latest if marker), -1))
         self._counts.append((now, self.count))
         if now >= self._offset_due and math.isfinite(offset := self._inlet.offset()):
             self._writer.clock_offset(self._number, lsl_now - offset, offset)

@@ -2,14 +2,14 @@
 
 import hashlib
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from analysis.backend import keras, tf
+from analysis.backend import frozen, keras, tf
 from analysis.gaze.architectures import ARCHITECTURES
 from analysis.gaze.regression import mean_distance, predict_rows
 from analysis.gaze.samples import Samples, Split
@@ -30,17 +30,18 @@ class Network:
     centre: np.ndarray
     history: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     """Training and validation error in mm after each pass."""
+    learning: bool = False
+    """Whether the weights may still change after the first prediction."""
 
     def inputs(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(x / np.float32(self.scale), -_CLIP, _CLIP, dtype=np.float32)
+        scaled = np.divide(x, self.scale, dtype=np.float32)
+        return scaled.clip(-_CLIP, _CLIP, out=scaled)
 
     @cached_property
     def _forward(self) -> Any:
-        return tf.function(
-            lambda x: self.model(x),
-            input_signature=[tf.TensorSpec(self.model.input_shape, tf.float32)],
-            autograph=False,
-        )
+        if not self.learning:
+            return frozen([self.model])
+        return tf.function(lambda x: self.model(x), [tf.TensorSpec(self.model.input_shape)], autograph=False)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self._forward(self.inputs(x)).numpy() * _UNIT_MM + self.centre
@@ -102,9 +103,8 @@ def fit_network(
     passes = settings.passes or (100 if ours else 50)
     keras.utils.set_random_seed(seed)
     probe = samples.take(split.train[:: max(1, len(split.train) // 200)])
-    network = Network(
-        ARCHITECTURES[name](*probe.shape[1:]), np.array(probe.std() or 1.0), positions[split.train].mean(axis=0)
-    )
+    scale, centre = np.array(probe.std() or 1.0), positions[split.train].mean(axis=0)
+    network = Network(ARCHITECTURES[name](*probe.shape[1:]), scale, centre, learning=True)
     rate = settings.learning_rate or (1e-3 if ours else 1e-4)
     schedule = _rise_and_fall(rate, passes, -(-len(split.train) // settings.batch_size)) if ours else rate
     trainer = _Trainer(network, schedule, settings.weight_decay * ours, settings.batch_size)
@@ -134,7 +134,7 @@ def fit_network(
             _checkpoint(path, state | {"history": network.history})
             saved_at = time.monotonic()
     network.model.set_weights(best)
-    return network
+    return replace(network, learning=False)
 
 
 def _rise_and_fall(peak: float, passes: int, steps_a_pass: int) -> Any:

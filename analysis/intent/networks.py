@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from analysis.backend import keras, tf
+from analysis.backend import frozen, keras, tf
 from analysis.intent.eegnet import eegnet, eegnet_2017
 from analysis.intent.metrics import Folds, auc
 from analysis.progress import track
@@ -35,14 +35,10 @@ class Networks:
 
     @cached_property
     def _forward(self) -> Any:
-        """Traced once: `model.predict` spends tens of milliseconds on each call before it computes anything."""
-        spec = tf.TensorSpec(self.models[0].input_shape, tf.float32)
-        return tf.function(
-            lambda x: sum(model(x)[:, 1] for model in self.models) / len(self.models), input_signature=[spec]
-        )
+        return frozen(self.models)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return self._forward(_inputs(x, self.resampling)).numpy().astype(float)
+        return self._forward(_inputs(x, self.resampling)).numpy()[:, 1].astype(float)
 
 
 def _inputs(x: np.ndarray, resampling: np.ndarray) -> np.ndarray:

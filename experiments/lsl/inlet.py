@@ -65,7 +65,7 @@ class Inlet:
             ) from None
         self.info = StreamInfo.from_xml(self.xml)
         self._text = self.info.format == "string"
-        self._most = 16 if self._text else max(256, 2**16 // len(self.info.channels))
+        self._most = 16 if self._text else max(192, 2**14 // len(self.info.channels))
         self._least_delay = [math.inf, math.inf]
         self._window_end = 0.0
 
@@ -75,7 +75,7 @@ class Inlet:
         inlet.open_stream(10.0)
         return inlet
 
-    def pull(self, timeout_s: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def pull(self, timeout_s: float = 0.0, as_bytes: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """All that has arrived, with its raw stamps. With a time-out it returns at the first sample."""
         pieces: list[tuple[np.ndarray, np.ndarray]] = []
         try:
@@ -93,8 +93,8 @@ class Inlet:
             return np.zeros(0), np.zeros((0, len(self.info.channels)))
         stamps, values = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         if len(stamps):
-            self._note_arrival(self._lsl.local_clock(), float(stamps[-1]))
-            if self._text:
+            self._note_arrival(self._lsl.local_clock(), stamps.item(-1))
+            if self._text and not as_bytes:
                 values = np.array([[value.decode(errors="replace") for value in row] for row in values], object)
         return stamps, values
 

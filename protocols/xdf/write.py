@@ -45,16 +45,17 @@ class XdfWriter:
         if not len(stamps):
             return
         stream = self._streams[number - 1]
+        body: bytes | memoryview
         if stream.row is None:
             body = b"".join(
                 struct.pack("<Bd", 8, stamp) + b"".join(map(_string, sample))
-                for stamp, sample in zip(stamps, values, strict=True)
+                for stamp, sample in zip(stamps.tolist(), values, strict=True)
             )
         else:
             rows = np.empty(len(stamps), stream.row)
             rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, values
-            body = rows.tobytes()
-        self._chunk(xdf.SAMPLES, struct.pack("<IBI", number, 4, len(stamps)) + body)
+            body = rows.view(np.uint8).data
+        self._chunk(xdf.SAMPLES, struct.pack("<IBI", number, 4, len(stamps)), body)
         if not stream.count:
             stream.first = float(stamps[0])
         stream.count += len(stamps)
@@ -82,8 +83,8 @@ class XdfWriter:
                 self._chunk(xdf.STREAM_FOOTER, struct.pack("<I", number) + footer.encode())
             self.sync()
 
-    def _chunk(self, tag: int, content: bytes) -> None:
-        self._write(struct.pack("<BIH", 4, len(content) + 2, tag) + content)
+    def _chunk(self, tag: int, content: bytes, more: bytes | memoryview = b"") -> None:
+        self._write(b"".join((struct.pack("<BIH", 4, len(content) + len(more) + 2, tag), content, more)))
 
     def _write(self, content: bytes) -> None:
         rest = memoryview(content)
