@@ -12,18 +12,18 @@ from analysis.eog.band import Band, read_band, reference_eog
 from analysis.eog.blinks import LOWPASS_HZ, BlinkThresholds, find_blinks
 from analysis.eog.filters import calibrated_weights
 from analysis.eog.live import FEATURES, EogDecoder, eog_model
-from analysis.eog.methods import Extraction, extract
+from analysis.eog.methods import extract
 from analysis.eog.saccades import SaccadeThresholds, find_saccades
+from analysis.eog.scoring import add_agreement, score_methods
 from analysis.models import load_arrays, load_card, model_folder, save_model
 from analysis.reading.recording import Recording
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
-from analysis.reporting.tables import Scores, mean_interval
+from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings, EogSettings
-from analysis.signals import CausalFilter, butterworth, correlation
+from analysis.signals import CausalFilter, butterworth
 from protocols.channels import HEO, VEO
 from protocols.errors import OculabError
-from protocols.imitation import EYE_MOVEMENTS, MOVEMENTS
 
 _SHOWN = ("look_sideways", "look_up_down", "blink", "scowl")
 
@@ -57,9 +57,9 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     if options.filter and load_card(Path(options.filter)).simulated and not recording.simulated:
         report.warnings.append("The calibrated filter was fitted on SIMULATED data, and this recording is real.")
     _save_signals(report, recording, band, eog)
-    _score(scores, band, result, references)
+    score_methods(scores, band, result, references)
     if references:
-        _add_agreement(report, scores.table, method)
+        add_agreement(report, scores.table, method)
     report.heading(f"Traces, by {method}")
     shown = [
         next(t for t in band.trials if t.movement == name)
@@ -119,64 +119,6 @@ def _save_signals(report: Report, recording: Recording, band: Band, eog: np.ndar
         marks.append(start / band.sfreq, (stop - start) / band.sfreq, "BAD_saturated")
     raw = mne.io.RawArray(eog, info, verbose="error").set_annotations(marks, verbose="error")
     raw.save(report.file("eog_raw.fif"), overwrite=True, verbose="error")
-
-
-def _score(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:
-    """With markers, the mean of the trials' correlations, as in the paper. Without, that of the whole recording."""
-    movements = np.array([trial.movement or "" for trial in band.trials])
-    subsets = {"all": movements != "", "eye_movements": np.isin(movements, EYE_MOVEMENTS)} | {
-        m: movements == m for m in MOVEMENTS
-    }
-    for method, eog in result.outputs.items():
-        for name, reference in references.items():
-            direction, metric = (HEO, VEO).index(name), f"{name.lower()}_r"
-            if not subsets["all"].any():
-                scores.add(method, "all", metric, float(correlation(eog[direction], reference)), 1)
-            by_trial = np.array(
-                [correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials]
-            )
-            for subset, mask in subsets.items():
-                if mask.any():
-                    low, high = np.clip(mean_interval(by_trial[mask]), -1, 1)
-                    scores.add(method, subset, metric, by_trial[mask].mean(), int(mask.sum()), (low, high))
-            if method in result.agreement:
-                scores.add(
-                    method,
-                    "all",
-                    f"{name.lower()}_oracle_agreement",
-                    result.agreement[method][:, direction].mean(),
-                    len(movements),
-                )
-
-
-def method_table(scores: pd.DataFrame) -> pd.DataFrame:
-    columns = {
-        ("all", "heo_r"): "HEO r",
-        ("all", "veo_r"): "VEO r",
-        ("eye_movements", "heo_r"): "HEO r, eyes only",
-        ("eye_movements", "veo_r"): "VEO r, eyes only",
-        ("all", "heo_oracle_agreement"): "HEO choice as oracle",
-        ("all", "veo_oracle_agreement"): "VEO choice as oracle",
-    }
-    table = scores.pivot_table("value", "method", ["subset", "metric"], sort=False)
-    table = table[[key for key in columns if key in table.columns]].dropna(how="all")
-    return table.set_axis([columns[key] for key in table.columns], axis=1).rename_axis(index="Method").reset_index()
-
-
-def _add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
-    report.heading("Agreement with the reference electrodes")
-    report.table(
-        method_table(scores),
-        f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last "
-        "columns give the share "
-        "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the "
-        "reference.",
-    )
-    report.figure(
-        figures.correlation_figure(scores),
-        "correlations",
-        "Correlation by movement and method, after the paper's Figure 3.",
-    )
 
 
 def _add_events(report: Report, band: Band, eog: np.ndarray, scores: Scores, method: str) -> str:

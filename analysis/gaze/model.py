@@ -98,5 +98,5 @@ def load_gaze_model(path: Path) -> tuple[GazeModel, ModelCard]:
         else:
             from analysis.gaze.network import Network
 
-            members[name] = Network(networks.pop(0), **own)
+            members[name] = Network(networks.pop(0), own["scale"], own["centre"])
     return GazeModel(members, shares, arrays["correction"]), card

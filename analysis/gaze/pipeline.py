@@ -11,20 +11,16 @@ import numpy as np
 from scipy import signal
 
 from analysis.gaze.eegeyenet import read_npz
-from analysis.gaze.errors import add_errors, error_table
-from analysis.gaze.figures import learning_figure, predictions_figure
 from analysis.gaze.model import GazeModel, calibrate, fit_model, load_gaze_model, save_gaze_model
-from analysis.gaze.regression import fit_kernel, fit_ridge, mean_distance, predict_rows
+from analysis.gaze.regression import fit_ridge, predict_rows
 from analysis.gaze.samples import Samples, Split, split_samples
+from analysis.gaze.sections import add_error, add_learning, gaze_methods, measured_error
 from analysis.gaze.sessions import pool, session_samples
 from analysis.models import ModelCard
-from analysis.montage import make_info
 from analysis.progress import track
 from analysis.reading.load import load_recording
-from analysis.reporting.plots import scalp_maps
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
-from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings
 from protocols.errors import OculabError
 from protocols.session import find_sessions
@@ -85,12 +81,12 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
             name: fit_model(name, samples, positions, split, options, settings.seed, out / CHECKPOINTS)
             for name in dict.fromkeys([method, "ridge", "mean"])
         }
-        scores, verdict = _evaluate(report, samples, split.test, models, method, f"Split {split.description}.")
-        _add_learning(report, samples, positions, split, models[method])
+        scores, verdict = add_error(report, samples, split.test, models, method, f"Split {split.description}.")
+        add_learning(report, samples, positions, split, models[method])
     details = {
         "n_times": samples.n_times,
         "centre_mm": positions[split.train].mean(axis=0).tolist(),
-        **_measured(scores),
+        **measured_error(scores),
     }
     preprocessing = options.model_dump(mode="json", include=_PREPROCESSING) | {
         "as_cut": bool(samples.table["dot_x_mm"].isna().all())
@@ -102,7 +98,7 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
     blend = ", ".join(f"{share:g} {name}" for name, share in models[method].shares.items())
     methods = (
-        f"{_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on "
+        f"{gaze_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on "
         "validation data."
     )
     return report.finish(verdict, methods, scores.table, settings, ["gaze"], saved)
@@ -145,14 +141,16 @@ def apply_gaze(
             baselines = {
                 "ridge": np.concatenate([predict_rows(ridge, samples, rows) for ridge, rows in ridges])
             } | baselines
-        scores, verdict = _evaluate(
+        scores, verdict = add_error(
             report, samples, test, models, method, description, {k: v for k, v in baselines.items() if k not in models}
         )
     tuned = None
     if fine_tune:
-        card = replace(card, trained_on=card.trained_on + samples.sources, details=card.details | _measured(scores))
+        card = replace(
+            card, trained_on=card.trained_on + samples.sources, details=card.details | measured_error(scores)
+        )
         tuned = save_gaze_model(out / "fine-tuned-model", models[method], card)
-    return report.finish(verdict, f"{_methods(settings)} {description}", scores.table, settings, ["gaze"], tuned)
+    return report.finish(verdict, f"{gaze_methods(settings)} {description}", scores.table, settings, ["gaze"], tuned)
 
 
 def _in_time(rows: np.ndarray) -> Split:
@@ -170,104 +168,3 @@ def _fitted_to(card: ModelCard, samples: Samples) -> Samples:
         signal.resample_poly(batch[:, :, rows], length, samples.n_times, axis=1, padtype="line") for batch in batches
     ]
     return replace(samples, parts=parts, ch_names=card.ch_names, sfreq=card.sfreq)
-
-
-def _measured(scores: Scores) -> dict[str, float]:
-    rows = scores.table.query("default").set_index("metric")["value"]
-    return {name: float(rows[name]) for name in ("mean_distance_mm", "mean_distance_deg")}
-
-
-def _evaluate(
-    report: Report,
-    samples: Samples,
-    test: np.ndarray,
-    models: dict[str, GazeModel],
-    method: str,
-    split: str,
-    others: dict[str, np.ndarray] | None = None,
-) -> tuple[Scores, str]:
-    table, people = samples.table.iloc[test], set(samples.table["participant"])
-    scores = Scores(min(people) if len(people) == 1 else "all", "gaze", method, samples.simulated)
-    predictions = {name: predict_rows(model, samples, test) for name, model in models.items()} | (others or {})
-    for name, predicted in predictions.items():
-        add_errors(scores, name, predicted, table)
-    x, y = predictions[method].T
-    table = table.assign(predicted_x_mm=x, predicted_y_mm=y, error_mm=np.hypot(x - table["x_mm"], y - table["y_mm"]))
-    report.save_table(table, "predictions")
-    report.heading("Error")
-    report.table(
-        error_table(scores.table),
-        f"On {len(test)} test windows. {split} mean always answers the training data's mean position.",
-    )
-    report.figure(
-        predictions_figure(table),
-        "predictions",
-        "Left: predictions, with a line from each dot to their mean. Right: the error at each dot.",
-    )
-    error = scores.table.query("metric == 'mean_distance_mm'").set_index("method")["value"]
-    beside = " and ".join(
-        f"{error[name]:.0f} mm for {name}" for name in ("ridge", "mean") if name in error and name != method
-    )
-    verdict = (
-        f"{method} places gaze {error[method]:.0f} mm ({_measured(scores)['mean_distance_deg']:.1f}°) from where "
-        f"it was, on average, against {beside}."
-    )
-    return (
-        scores,
-        f"{verdict}{' That is no better than guessing.' * bool(error[method] > 0.95 * error['mean'])} {split}",
-    )
-
-
-def _add_learning(report: Report, samples: Samples, positions: np.ndarray, split: Split, model: GazeModel) -> None:
-    report.heading("What was learned")
-    name, member = list(model.members.items())[-1]
-    if history := list(getattr(member, "history", ())):
-        report.figure(
-            learning_figure(np.c_[np.arange(len(history)) + 1, history], "Training epoch"),
-            "learning",
-            f"The learning curve of {name}.",
-        )
-    elif name != "mean":
-        curve = []
-        for count in sorted({max(3, round(share * len(split.train))) for share in (0.25, 0.5, 0.75, 1)}):
-            fitted = (fit_kernel if name == "kernel" else fit_ridge)(
-                samples, positions, replace(split, train=split.train[:count])
-            )
-            curve.append(
-                [
-                    count,
-                    *(
-                        mean_distance(predict_rows(fitted, samples, r), positions[r])
-                        for r in (split.train[:count], split.validation)
-                    ),
-                ]
-            )
-        report.figure(
-            learning_figure(np.array(curve), "Training windows"), "learning", f"The learning curve of {name}."
-        )
-    if (filters := getattr(member, "spatial_filters", None)) is not None:
-        maps = {f"Filter {number}": row / (np.abs(row).max() or 1) for number, row in enumerate(filters, 1)}
-        figure = scalp_maps(
-            make_info(samples.ch_names, "eeg", samples.sfreq, samples.montage), maps, "Weight (share of the largest)", 6
-        )
-        report.figure(
-            figure,
-            "filters",
-            f"The spatial filters of {name}. A filter also cancels noise, so it is no map of the sources.",
-        )
-        if figure is None:
-            report.text("The spatial filters are not drawn, since the electrodes' positions are not known.")
-
-
-def _methods(settings: AnalysisSettings) -> str:
-    gaze = settings.gaze
-    low, high = gaze.causal_band_hz if gaze.causal else gaze.band_hz
-    how = (
-        "forwards only, and windows end at random moments of a fixation"
-        if gaze.causal
-        else "without phase shift, and each window starts with a fixation"
-    )
-    return (
-        f"After Fuhl et al. (2023). Sessions are filtered from {low:g} to {high:g} Hz {how}; a window lasts "
-        f"{gaze.window_s:g} s."
-    )

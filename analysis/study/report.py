@@ -7,7 +7,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from analysis.eog.figures import correlation_figure
-from analysis.eog.pipeline import method_table
+from analysis.eog.scoring import method_table
 from analysis.reporting.report import Link, Report
 from analysis.reporting.tables import SCORE_COLUMNS, Scores, read_tsv
 from analysis.settings import AnalysisSettings

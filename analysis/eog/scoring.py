@@ -1,0 +1,71 @@
+"""Correlations with the reference electrodes, and their section of the report."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.eog import figures
+from analysis.eog.band import Band
+from analysis.eog.methods import Extraction
+from analysis.reporting.report import Report
+from analysis.reporting.tables import Scores, mean_interval
+from analysis.signals import correlation
+from protocols.channels import HEO, VEO
+from protocols.imitation import EYE_MOVEMENTS, MOVEMENTS
+
+
+def score_methods(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:
+    """With markers, the mean of the trials' correlations, as in the paper. Without, that of the whole recording."""
+    movements = np.array([trial.movement or "" for trial in band.trials])
+    subsets = {"all": movements != "", "eye_movements": np.isin(movements, EYE_MOVEMENTS)} | {
+        m: movements == m for m in MOVEMENTS
+    }
+    for method, eog in result.outputs.items():
+        for name, reference in references.items():
+            direction, metric = (HEO, VEO).index(name), f"{name.lower()}_r"
+            if not subsets["all"].any():
+                scores.add(method, "all", metric, float(correlation(eog[direction], reference)), 1)
+            by_trial = np.array(
+                [correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials]
+            )
+            for subset, mask in subsets.items():
+                if mask.any():
+                    low, high = np.clip(mean_interval(by_trial[mask]), -1, 1)
+                    scores.add(method, subset, metric, by_trial[mask].mean(), int(mask.sum()), (low, high))
+            if method in result.agreement:
+                scores.add(
+                    method,
+                    "all",
+                    f"{name.lower()}_oracle_agreement",
+                    result.agreement[method][:, direction].mean(),
+                    len(movements),
+                )
+
+
+def method_table(scores: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        ("all", "heo_r"): "HEO r",
+        ("all", "veo_r"): "VEO r",
+        ("eye_movements", "heo_r"): "HEO r, eyes only",
+        ("eye_movements", "veo_r"): "VEO r, eyes only",
+        ("all", "heo_oracle_agreement"): "HEO choice as oracle",
+        ("all", "veo_oracle_agreement"): "VEO choice as oracle",
+    }
+    table = scores.pivot_table("value", "method", ["subset", "metric"], sort=False)
+    table = table[[key for key in columns if key in table.columns]].dropna(how="all")
+    return table.set_axis([columns[key] for key in table.columns], axis=1).rename_axis(index="Method").reset_index()
+
+
+def add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
+    report.heading("Agreement with the reference electrodes")
+    report.table(
+        method_table(scores),
+        f"Signed correlations; {method} is the one saved. Eyes only: blinking, rolling and looking. The last "
+        "columns give the share "
+        "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the "
+        "reference.",
+    )
+    report.figure(
+        figures.correlation_figure(scores),
+        "correlations",
+        "Correlation by movement and method, after the paper's Figure 3.",
+    )
