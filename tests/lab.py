@@ -81,6 +81,20 @@ def await_marker(folder, event, process, seconds=180):
     return wait_for(logged, seconds)
 
 
+def close_windows(name):
+    """What a window manager sends at a click on the cross."""
+    from Xlib import display, protocol
+
+    screen = display.Display(name)
+    kind, request = (screen.intern_atom(atom) for atom in ("WM_PROTOCOLS", "WM_DELETE_WINDOW"))
+    for window in screen.screen().root.query_tree().children:
+        window.send_event(
+            protocol.event.ClientMessage(window=window, client_type=kind, data=(32, [request, 0, 0, 0, 0]))
+        )
+    screen.sync()
+    screen.close()
+
+
 def child(process, module):
     return next(each for each in psutil.Process(process.pid).children() if module in each.cmdline())
 

@@ -54,13 +54,15 @@ def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
     name = "BioSemi" if format_of(path) == "BDF" and "A3" in raw.ch_names else ""
     eeg = rig.eeg.replace(unit=settings.unit, scale=None)
     layout = EegFormat(StreamInfo(name, "EEG", channels, sfreq), eeg)
+    width = " Or its sample width is wrong: state it with --cnt-format." * (format_of(path) == "Neuroscan")
     try:
         data = layout.to_volts(raw.get_data(verbose="error").T)
     except (ValueError, OSError, RuntimeError) as error:
-        raise OculabError(f"The samples of {path} cannot be read: {error}\nCopy or export it again.") from None
+        raise OculabError(f"The samples of {path} cannot be read: {error}\nCopy or export it again.{width}") from None
     if problem := layout.amplitude_problem(data):
-        width = " Or its sample width is: state it with --cnt-format." * (format_of(path) == "Neuroscan")
         raise OculabError(f"{path}: {problem} {UNIT_FIX}{width}")
+    if width and settings.cnt_format != "int32" and _interleaved(data):
+        raise OculabError(f"{path}: its samples alternate between two signals. Read it with --cnt-format int32.")
     edges = sorted({0, raw.n_times, *breaks(raw)})
     simulated = raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-")
     quality = Quality(warnings=problems, gaps_s=[np.nan] * (len(edges) - 2), true_sfreq=sfreq)
@@ -68,6 +70,12 @@ def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
     return Recording(
         path, data, layout.ch_names, layout.kinds, sfreq, times, edges, rig, None, simulated, quality=quality
     )
+
+
+def _interleaved(data: np.ndarray) -> bool:
+    """32-bit samples read as 16-bit ones: every other sample of a channel is another channel's."""
+    start = data[:, :20000]
+    return bool(np.abs(start[:, 2:] - start[:, :-2]).sum() < 0.7 * np.abs(np.diff(start)).sum())
 
 
 def breaks(raw: Any) -> list[int]:

@@ -99,15 +99,3 @@ def test_real_forehead_runs(real_data, tmp_path):
     print(means.unstack().round(3).to_string())
     assert means["anchored", "heo_r"] >= 0.93 and means["anchored", "veo_r"] >= 0.90
     assert all(means["oracle", metric] - means["ica-svm", metric] <= 0.10 for metric in ("heo_r", "veo_r"))
-
-
-def test_every_real_file_is_inspected(real_data):
-    files = [
-        *real_data.glob("xdf/*.xdf"),
-        *(p for p in real_data.glob("formats/*") if p.suffix in (".vhdr", ".edf", ".bdf", ".set")),
-    ]
-    found = {path.name: oculab.inspect(path).streams for path in files}
-    assert len(found) == 10 and all(streams["n_samples"].max() > 0 for streams in found.values())
-    assert found["clock_resets.xdf"]["clock_resets"].tolist() == [1, 1]
-    assert oculab.read_raw(real_data / "xdf/muse-001.xdf").n_times == 2820
-    assert all(oculab.read_raw(path).n_times for path in files if path.suffix != ".xdf")

@@ -1,6 +1,7 @@
 """The real window, LSL and recorder."""
 
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ from analysis.intent.trials import find_trials
 from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
 from protocols.streams import MARKERS
-from tests.lab import Counting, await_marker, child, lab_session, labrecorder
+from tests.lab import Counting, await_marker, child, close_windows, lab_session, labrecorder
 from tests.support import ROOT, balls, cli, faulty, grid, markers, read_whole, rig, wait_for
 
 pytestmark = pytest.mark.window
@@ -75,6 +76,21 @@ def test_a_kill_in_the_grid_leaves_a_readable_file(tmp_path, screen, victim):
     recording = load_recording(folder, ReadSettings())
     assert [m.seq for m in recording.markers] == [m.seq for m in markers(folder)]
     assert recording.times[-1] > markers(folder, "dot")[1].time
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "closed window"])
+def test_an_interruption_stops_cleanly(tmp_path, screen, need, how):
+    need(sys.platform == "linux", "signals and X11")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would hand down an ignored SIGINT
+    with lab_session(tmp_path, screen, grid(), faulty(montage="biosemi16"), "--simulate") as process:
+        folder = await_marker(tmp_path, "dot", process)
+        if how == "ctrl-c":
+            process.send_signal(signal.SIGINT)
+        else:
+            close_windows(screen["DISPLAY"])
+        output = process.communicate()[0]
+    assert process.returncode and "--resume" in output and "Traceback" not in output, output
+    assert load_recording(folder, ReadSettings()).markers[-1]["status"] == "stopped"
 
 
 def test_the_mouse_selects_and_real_keys_work(tmp_path, screen, need):
