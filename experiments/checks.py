@@ -12,7 +12,7 @@ from rich.text import Text
 
 from protocols.channels import PHOTODIODE, find_channel
 from protocols.eeg_format import EegFormat
-from protocols.errors import OculabError, listing
+from protocols.errors import OculabError, counted, listing
 from protocols.gaze_format import GazeFormat
 from protocols.rig import Rig
 from protocols.screen import Screen
@@ -80,7 +80,7 @@ def _rate(name: str, probe: Probe, nominal_is_true: bool) -> Check:
     found = f"{timing.sfreq:.1f} Hz, nominal {nominal:g}"
     if name == "EEG" and timing.gaps:
         fix = "Samples are being lost. Use a cable, and close other programs on the amplifier's computer."
-        return Check("EEG rate", "warn", f"{found}; {len(timing.gaps)} gaps", fix)
+        return Check("EEG rate", "warn", f"{found}; {counted(len(timing.gaps), 'gap')}", fix)
     good = not (nominal and nominal_is_true) or abs(timing.sfreq / nominal - 1) < _RATE_TOLERANCE[name]
     fix = "Set the same rate in the device and in its LSL program."
     return _judge(f"{name} rate", good, found, fix, "fail" if name == "EEG" else "warn")

@@ -1,4 +1,4 @@
-"""The one error that users see."""
+"""The one error that users see, and the wording that messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -21,6 +21,10 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     items = [str(name) for name in names]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return (", ".join(items[:most]) or "none") + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def require_choice(what: str, given: str, known: Iterable[str]) -> None:

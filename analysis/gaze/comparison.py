@@ -18,7 +18,7 @@ from analysis.progress import track
 from analysis.reporting.report import AnalysisResult
 from analysis.reporting.tables import Scores
 from analysis.settings import GAZE_NETWORKS, AnalysisSettings
-from protocols.errors import OculabError, require_choice
+from protocols.errors import OculabError, counted, require_choice
 
 _ABLATIONS = ("spatial-net-no-spatial", "spatial-net-equal", "spatial-net-no-spatial-equal", "spatial-net")
 
@@ -80,7 +80,7 @@ def compare_models(
         f"mean. Split {split.description}."
     )
     methods = (
-        f"After Fuhl et al. (2023). Each network was trained {repeats} times on {device}, and kept its epoch of "
-        "least validation error."
+        f"After Fuhl et al. (2023). Each network was trained {counted(repeats, 'time')} on {device}, and kept "
+        "its epoch of least validation error."
     )
     return report.finish(verdict, methods, scores.table, settings, ["gaze"])

@@ -22,7 +22,7 @@ from analysis.reading.load import load_recording
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
-from protocols.errors import OculabError
+from protocols.errors import OculabError, counted
 from protocols.session import find_sessions
 
 _PREPROCESSING = {"band_hz", "window_s", "causal", "causal_band_hz", "causal_delay_s"}
@@ -41,7 +41,7 @@ def open_samples(
     npz = [path for path in sources if path.suffix.lower() == ".npz"]
     if not sources or (npz and len(sources) > 1):
         raise OculabError("Give one .npz file, or one or more grid sessions.")
-    report = Report(out, f"Gaze from EEG: {npz[0].name if npz else f'{len(sources)} sessions'}", False, sources)
+    report = Report(out, f"Gaze from EEG: {npz[0].name if npz else counted(len(sources), 'session')}", False, sources)
 
     def sessions() -> Iterator[Samples]:
         for source in track(sources, "Reading sessions"):

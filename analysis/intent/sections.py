@@ -112,7 +112,9 @@ def add_behaviour(report: Report, recording: Recording, scores: Scores) -> None:
     summaries.score_behaviour(recording, scores)
     if len(rows := scores.table.query("method == 'behaviour'")):
         report.heading("Behaviour")
-        table = rows.pivot_table("value", "subset", "metric", sort=False).rename(columns=_BEHAVIOUR)
-        report.table(
-            table.rename_axis(index="Condition").reset_index(), "A sum in CT is right if some choice of balls gives it."
-        )
+        report.table(behaviour_table(rows), "A sum in CT is right if some choice of balls gives it.")
+
+
+def behaviour_table(scores: pd.DataFrame) -> pd.DataFrame:
+    table = scores.pivot_table("value", "subset", "metric", sort=False).rename(columns=_BEHAVIOUR)
+    return table.rename_axis(index="Condition").reset_index()

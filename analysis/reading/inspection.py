@@ -11,7 +11,7 @@ from analysis.reading.load import locate
 from analysis.reading.vendor import breaks, format_of, open_raw
 from analysis.reading.xdf import read_task_log
 from analysis.settings import ReadSettings
-from protocols.errors import listing
+from protocols.errors import counted, listing
 from protocols.session import SessionFolder
 from protocols.xdf.read import XdfStream, read_xdf
 from protocols.xdf.timing import clock_ranges, regular_timing, synchronized
@@ -45,7 +45,7 @@ def inspect_path(path: Path, settings: ReadSettings) -> Inspection:
             label = "SIMULATED session" if header.simulated else "Session"
             notes.append(f"{label} {header.session} of participant {header.participant}, {header.protocol.task} task.")
             notes.append("Markers: " + _counted([marker.event for marker in log.markers]))
-        problems += log.notes + [f"{log.missing} markers are missing."] * bool(log.missing)
+        problems += log.notes + [f"The recording lacks {counted(log.missing, 'marker')}."] * bool(log.missing)
     return Inspection(pd.DataFrame(rows, columns=COLUMNS.split()), notes, problems)
 
 

@@ -9,7 +9,7 @@ from analysis.reading.recording import Quality, Recording, Track
 from analysis.reading.vendor import UNIT_FIX
 from analysis.settings import ReadSettings
 from protocols.eeg_format import EegFormat
-from protocols.errors import OculabError, listing
+from protocols.errors import OculabError, counted, listing
 from protocols.gaze_format import GazeFormat
 from protocols.markers import Marker, decode_stream
 from protocols.rig import Rig
@@ -104,7 +104,9 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
     if layout.unit_assumed:
         quality.notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
     if (resets := len(clock_ranges(stream)) - 1) > 0:
-        quality.notes.append(f"The EEG's clock was reset {resets} times; each part has its own clock offsets.")
+        quality.notes.append(
+            f"The EEG's clock was reset {counted(resets, 'time')}; each part has its own clock offsets."
+        )
     edges = [0, *(gap.index for gap in timing.gaps), stream.n_samples]
     stream.values = np.zeros((0, 0))  # a long recording need not be in memory twice
     return Recording(

@@ -10,7 +10,7 @@ from scipy import signal
 from analysis.reading.recording import Recording
 from analysis.reporting.report import Report
 from protocols.channels import HEO
-from protocols.errors import listing
+from protocols.errors import counted, listing
 from protocols.session import attempts
 
 _LATENCY_TOLERANCE_S = 0.04
@@ -47,7 +47,7 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
     gaps = [f"{gap:+.3f} s" if np.isfinite(gap) else "of unknown length" for gap in quality.gaps_s]
     yield "Gaps and jumps in the EEG", f"{len(gaps)}: {listing(gaps)}" if gaps else "none"
     if gaps:
-        warnings.append(f"The EEG has {len(gaps)} gaps or jumps in time. Trials across them are left out.")
+        warnings.append(f"The EEG has {counted(len(gaps), 'gap')} in time. Trials across a gap are left out.")
     if not recording.header:
         yield "Display delay, dropped frames, markers", "not known: the file has no oculab markers"
         return
@@ -68,7 +68,9 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
         warnings.append(f"{dropped / (frames + dropped):.0%} of the frames were dropped.")
     yield "Missing markers", str(quality.missing_markers or "none")
     if quality.missing_markers:
-        warnings.append(f"{quality.missing_markers} markers are missing; their trials cannot be analysed.")
+        warnings.append(
+            f"The recording lacks {counted(quality.missing_markers, 'marker')}. Trials without theirs are left out."
+        )
     planned = len(recording.header.protocol.runs(recording.participant))
     complete, redone = (sum(run.status == status for run in tries) for status in ("complete", "redo"))
     pauses = sum(marker.event == "pause" for marker in recording.markers)

@@ -7,6 +7,7 @@ import pandas as pd
 from analysis.intent.classifier import fit_classifier
 from analysis.intent.figures import averages_figure
 from analysis.intent.metrics import auc, auc_interval
+from analysis.intent.sections import behaviour_table
 from analysis.intent.summaries import LAST_S
 from analysis.models import load_arrays
 from analysis.reporting.plots import scalp_maps
@@ -21,58 +22,51 @@ _BINS = 20
 
 
 def add_balls(group: Group) -> str:
-    report, intent = group.report, group.settings.intent
-    tests = _add_averages(group)
+    cluster_tests = _add_averages(group)
     _add_maps(group)
-    columns = {f"{name} epochs": column for name, column in group.wide("epochs", "n_epochs").items()}
-    columns |= {
-        f"AUC, {name}": column for name, column in group.wide(intent.methods[0], "auc").items() if name != "all"
-    }
-    table = pd.DataFrame(columns | {"AUC, trained on others": _decode_across(group)})
-    report.save_table(table.rename_axis("participant").reset_index(), "balls_participants")
-    summary = pd.concat([table, table.agg(["mean", "std"]).rename({"mean": "Mean", "std": "SD"})])
-    for name in (name for name in summary if name.endswith("epochs")):
-        summary[name] = summary[name].round().astype("Int64")
-    report.table(
-        summary.rename_axis("Participant").reset_index(),
-        f"After the paper's Table 1. AUC is {intent.methods[0]}'s on the holdout.",
-    )
+    _add_participants(group)
     means = group.by_participant()
     group.add_means(means[~means["metric"].str.match("p_value|auc_block")])
     if len(behaviour := means[means["method"] == "behaviour"]):
-        shown = behaviour.pivot_table("value", "subset", "metric", sort=False).rename(
-            columns=lambda name: name.replace("_", " ")
-        )
-        report.table(
-            shown.rename_axis("Condition").reset_index(),
-            "Speed and errors of selection, answers and ratings: means across participants.",
-        )
+        group.report.table(behaviour_table(behaviour), "Behaviour: means across participants.")
+    verdict, aucs = _add_tests(group, cluster_tests), group.wide(group.settings.intent.methods[0], "auc")
+    return verdict + (f" The mean holdout AUC is {aucs['all'].mean():.2f}." if "all" in aucs else "")
 
+
+def _add_participants(group: Group) -> None:
+    method = group.settings.intent.methods[0]
+    columns = {f"{name} epochs": column for name, column in group.wide("epochs", "n_epochs").items()}
+    columns |= {f"AUC, {name}": column for name, column in group.wide(method, "auc").items() if name != "all"}
+    table = pd.DataFrame(columns | {"AUC, trained on others": _decode_across(group)})
+    group.report.save_table(table.rename_axis("participant").reset_index(), "balls_participants")
+    if len(table) > 1:
+        table = pd.concat([table, table.agg(["mean", "std"]).rename({"mean": "Mean", "std": "SD"})])
+    for name in (name for name in table if name.endswith("epochs")):
+        table[name] = table[name].round().astype("Int64")
+    caption = f"After the paper's Table 1. AUC is {method}'s on the holdout."
+    group.report.table(table.rename_axis("Participant").reset_index(), caption)
+
+
+def _add_tests(group: Group, cluster_tests: list[statistics.Row]) -> str:
     amplitudes = group.wide("average", "amplitude_uv")
-    tests = statistics.amplitude_tests(amplitudes[[c for c in CONDITIONS if c in amplitudes]]) + tests
-    results = pd.DataFrame(
-        tests + statistics.rating_tests(group.wide("behaviour", "difficulty")), columns=statistics.COLUMNS
-    )
-    report.save_table(results, "balls_tests")
-    paired = results[
-        (results["test"] == "paired t, Holm") & results["contrast"].isin([f"{name} - CT" for name in INTENTIONAL])
-    ]
+    tests = statistics.amplitude_tests(amplitudes[[c for c in CONDITIONS if c in amplitudes]]) + cluster_tests
+    tests += statistics.rating_tests(group.wide("behaviour", "difficulty"))
+    results = pd.DataFrame(tests, columns=statistics.COLUMNS)
+    group.report.save_table(results, "balls_tests")
     if len(results):
-        report.table(
+        group.report.table(
             results.assign(p=results["p"].map("{:.2g}".format)),
-            f"Differences are in µV at {intent.channel} over the last 100 ms, or in rating points.",
+            f"Differences are in µV at {group.settings.intent.channel} over the last 100 ms, or in rating points.",
         )
-    if not len(paired):
-        return (
-            f"Moving balls: group tests need {statistics.MIN_PARTICIPANTS} participants with epochs in every condition."
-        )
+    against_ct = results["contrast"].isin([f"{name} - CT" for name in INTENTIONAL])
     readings = [
-        f"{row.contrast[:3]} is "
-        f"{'more negative than' if row.p < 0.05 and row.difference < 0 else 'not shown to be more negative than'} CT "
-        f"({row.difference:+.1f} µV, p = {row.p:.2g})"
-        for row in paired.itertuples()
+        f"{row.contrast[:3]} is {'' if row.p < 0.05 and row.difference < 0 else 'not shown to be '}more negative "
+        f"than CT ({row.difference:+.1f} µV, p = {row.p:.2g})"
+        for row in results[against_ct & (results["test"] == "paired t, Holm")].itertuples()
     ]
-    return f"Moving balls: before the trigger, {' and '.join(readings)}."
+    if readings:
+        return f"Moving balls: before the trigger, {' and '.join(readings)}."
+    return f"Moving balls: group tests need {statistics.MIN_PARTICIPANTS} participants with epochs in every condition."
 
 
 def _add_averages(group: Group) -> list[statistics.Row]:

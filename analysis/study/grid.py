@@ -26,7 +26,11 @@ def add_grid(group: Group) -> str:
         error_table(own), "Trained and tested within each participant, split by block: means across participants."
     )
     if len(group.people) < 2:
-        return "Grid: training on other people needs two participants."
+        error = own[own["metric"] == "mean_distance_mm"].set_index("method")["value"]
+        return (
+            f"Grid: the error is {error[group.settings.gaze.model]:.0f} mm, against {error['mean']:.0f} mm for mean. "
+            "Training on other people needs two participants."
+        )
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=report.folder) as scratch:
         group.extra += _across(group, pool(_sessions(group), Path(scratch)), Path(scratch))
     rows, method = pd.concat(group.extra), group.settings.gaze.model

@@ -15,7 +15,7 @@ from analysis.study.balls import add_balls
 from analysis.study.grid import add_grid
 from analysis.study.group import Group
 from analysis.study.run import Entry
-from protocols.errors import OculabError
+from protocols.errors import OculabError, counted
 
 _METHODS = (
     "Each participant counts once: several sessions are averaged first. Balls: a one-way ANOVA with Tukey's "
@@ -45,7 +45,7 @@ def write_study_report(entries: list[Entry], out: Path, simulated: bool, setting
                 settings,
                 Scores("group", task, "auto", simulated),
             )
-            report.heading(f"{title}: {len(group.people)} participants")
+            report.heading(f"{title}: {counted(len(group.people), 'participant')}")
             try:
                 verdicts.append(add(group))
             except OculabError as error:

@@ -9,7 +9,7 @@ from analysis.progress import track
 from analysis.settings import AnalysisSettings
 from analysis.study.cache import fingerprint, recall, remember
 from analysis.study.jobs import Job, run_jobs
-from protocols.errors import OculabError, require_choice
+from protocols.errors import OculabError, counted, require_choice
 from protocols.session import SessionHeader, find_sessions
 from protocols.settings import read_toml
 
@@ -65,14 +65,16 @@ def run_study(
                 reused.append(entry.name)
             else:
                 jobs[index] = Job(root / entry.name, entry.out, task, entry.key, settings.model_dump_json())
-    outcomes = track(run_jobs(list(jobs.values()), n_jobs, scheduler), f"Analysing {len(jobs)} sessions", len(jobs))
+    outcomes = track(
+        run_jobs(list(jobs.values()), n_jobs, scheduler), f"Analysing {counted(len(jobs), 'session')}", len(jobs)
+    )
     for failure, index in zip(outcomes, jobs, strict=True):
         entries[index].detail = failure
     for entry in entries:
         if not entry.detail and (record := recall(entry.out, entry.key)):
             entry.status, entry.detail = (
                 "analysed",
-                record["verdict"] + f" ({record['warnings']} warnings)" * bool(record["warnings"]),
+                record["verdict"] + f" ({counted(record['warnings'], 'warning')})" * bool(record["warnings"]),
             )
 
     simulated = [entry for entry in entries if entry.header and entry.header.simulated]

@@ -22,7 +22,7 @@ from oculab.cli.common import (
     show,
     show_study,
 )
-from protocols.errors import OculabError, listing
+from protocols.errors import OculabError, counted, listing
 
 Forehead = Annotated[str | None, Option(help="The four electrodes from the participant's left to right: A,B,C,D.")]
 Reference = Annotated[str | None, Option(help="A channel to subtract from them.")]
@@ -174,7 +174,10 @@ def inspect(file: Path, cnt_format: CntFormat = None) -> None:
             f"{row.units or 'not stated'}"
         )
         size = f"{row.n_samples} samples in {row.duration_s:.1f} s" if row.n_samples else "EMPTY"
-        print(f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; {row.gaps} gaps; {row.clock_resets} clock resets")
+        print(
+            f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; "
+            f"{counted(row.gaps, 'gap')}; {counted(row.clock_resets, 'clock reset')}"
+        )
     print(*found.notes, *(f"Warning: {problem}" for problem in found.problems), sep="\n")
 
 
@@ -205,7 +208,7 @@ def export(
     """Write a data folder as EEG-BIDS."""
     with progress():
         result = oculab.export_bids(folder, bids, settings=settings)
-    print(f"Exported {len(result.exported)} sessions to {result.folder}")
+    print(f"Exported {counted(len(result.exported), 'session')} to {result.folder}")
     if result.skipped:
         raise SystemExit("\n".join(f"Not exported: {path}: {cause}" for path, cause in result.skipped.items()))
 

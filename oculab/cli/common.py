@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from protocols.errors import counted
+
 Out = Annotated[Path | None, Option(help="The folder for the results.")]
 RigFile = Annotated[Path | None, Option(help="The rig file; `oculab init` writes one.")]
 Data = Annotated[Path, Option(help="The data folder.")]
@@ -47,7 +49,7 @@ def show(result: Any) -> None:
 
 
 def show_study(result: Any) -> None:
-    print(f"{len(result.analysed)} sessions analysed, {len(result.reused)} reused.\n{result.verdict}")
+    print(f"{counted(len(result.analysed), 'session')} analysed, {len(result.reused)} reused.\n{result.verdict}")
     for name, cause in result.failed.items():
         print(f"Failed: {name}: {cause}")
     if result.simulated_report:

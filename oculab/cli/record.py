@@ -16,6 +16,8 @@ def demo(out: Annotated[Path, Option(help="Where the sessions and reports go.")]
     """Three short simulated sessions, analysed."""
     with progress():
         result = oculab.demo(out)
+    for name in result.analysed:
+        print(f"SIMULATED session: {result.report.parent / 'sessions' / name / 'report.html'}")
     show_study(result)
 
 

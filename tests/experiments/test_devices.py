@@ -102,7 +102,7 @@ def test_an_epoch_across_a_gap_is_rejected(tmp_path, fault):
     clean = record(tmp_path / "clean", balls())
     at_s = markers(clean, "trigger")[1].time - markers(clean)[0].time + 3 - 0.3
     result = oculab.analyze(record(tmp_path, balls(), faulty(fault | {"at_s": at_s})))
-    assert "1 gaps" in result.warnings[0] or "1 gaps" in result.warnings[1]
+    assert "has 1 gap in time" in " ".join(result.warnings)
     assert "gap" in (result.folder / "rejected.tsv").read_text(encoding="utf-8")
 
 
