@@ -19,7 +19,7 @@ from analysis.gaze.sessions import pool, session_samples
 from analysis.models import ModelCard
 from analysis.progress import track
 from analysis.reading.load import load_recording
-from analysis.reporting.quality import add_quality, session_title
+from analysis.reporting.quality import add_folded_quality, add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
 from protocols.errors import OculabError, counted
@@ -49,11 +49,13 @@ def open_samples(
             samples = session_samples(recording, settings.gaze, settings.seed, card)
             if len(sources) == 1:
                 report.title = session_title("Gaze from EEG", recording)
-            add_quality(report, recording, named=len(sources) > 1)
+                add_quality(report, recording)
+            else:
+                add_folded_quality(report, recording, " ".join(samples.notes))
             yield samples
 
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=out) as scratch:
-        if npz:
+        if npz or len(sources) > 1:
             report.heading("Data quality")
         samples = read_npz(npz[0], Path(scratch)) if npz else pool(sessions(), Path(scratch))
         report.simulated = samples.simulated
@@ -96,7 +98,7 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
     )
     saved = None if options.shuffle_labels else save_gaze_model(out / "model", models[method], card)
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
-    blend = ", ".join(f"{share:g} {name}" for name, share in models[method].shares.items())
+    blend = " and ".join(f"{share:.0%} {name}" for name, share in models[method].shares.items() if share)
     methods = (
         f"{gaze_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on "
         "validation data."

@@ -160,7 +160,7 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
         samples.table = samples.table.assign(block=samples.table["block"] + blocks)
         blocks = samples.table["block"].max()
         each.append(samples)
-    notes = [f"{s.sources[0]}: {' '.join(s.notes)}" for s in each] if len(each) > 1 else each[0].notes
+    notes = [] if len(each) > 1 else each[0].notes
     table, sources = pd.concat([s.table for s in each], ignore_index=True), [s.sources[0] for s in each]
     return Samples(
         [s.parts[0] for s in each],

@@ -17,22 +17,33 @@ _LATENCY_TOLERANCE_S = 0.04
 
 
 def session_title(name: str, recording: Recording) -> str:
+    return f"{name}: {_session_name(recording)}"
+
+
+def _session_name(recording: Recording) -> str:
     header = recording.header
-    return (
-        f"{name}: participant {header.participant}, session {header.session}"
-        if header
-        else f"{name}: {recording.source.name}"
-    )
+    return f"participant {header.participant}, session {header.session}" if header else recording.source.name
 
 
-def add_quality(report: Report, recording: Recording, named: bool = False) -> None:
-    """`named` is for a report on several sessions."""
-    warnings, title = list(recording.quality.warnings), session_title("Data quality", recording)
-    report.heading(title if named else "Data quality")
+def add_quality(report: Report, recording: Recording) -> None:
+    report.heading("Data quality")
+    report.warnings += _add_table(report, recording)
+
+
+def add_folded_quality(report: Report, recording: Recording, summary: str) -> None:
+    """For a report on several sessions: a line each, which opens."""
+    name = _session_name(recording)
+    with report.folded(f"{name[0].upper()}{name[1:]}. {summary}"):
+        report.warnings += [f"For {name}: {text}" for text in _add_table(report, recording)]
+
+
+def _add_table(report: Report, recording: Recording) -> list[str]:
+    """Returns the warnings."""
+    warnings = list(recording.quality.warnings)
     report.table(pd.DataFrame(list(quality_rows(recording, warnings)), columns=["What", "Found"]))
-    report.warnings += [f"{title}: {text}" if named else text for text in warnings]
     for note in recording.quality.notes:
         report.text(note)
+    return warnings
 
 
 def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[str, str]]:

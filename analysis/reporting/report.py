@@ -3,7 +3,8 @@
 import base64
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -70,6 +71,13 @@ class Report:
 
     def text(self, text: str) -> None:
         self._blocks.append(("text", text))
+
+    @contextmanager
+    def folded(self, summary: str) -> Iterator[None]:
+        """What is added meanwhile shows on a click."""
+        self._blocks.append(("fold", summary))
+        yield
+        self._blocks.append(("end", None))
 
     def table(self, table: pd.DataFrame, caption: str = "") -> None:
         rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]

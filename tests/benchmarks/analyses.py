@@ -71,4 +71,11 @@ def new_people(scratch):
         yield f"{'shuffled' if shuffled else 'true'} labels: {errors}"
 
 
-BENCHMARKS = (eog, group, null_group, full_length, null_full_length, study, new_people)
+def one_session(scratch):
+    runs = [oculab.analyze(record(scratch, grid(n_runs=2), participant=f"{number}")) for number in range(41, 49)]
+    auto, ridge = ([score(run, name, "mean_distance_mm") for run in runs] for name in ("auto", "ridge"))
+    yield against("auto beside ridge", sum(auto) / len(runs), sum(ridge) / len(runs), "mm", at_most=1)
+    yield f"auto is worse in {sum(a > r for a, r in zip(auto, ridge, strict=True))} of {len(runs)} sessions"
+
+
+BENCHMARKS = (eog, group, null_group, full_length, null_full_length, study, new_people, one_session)
