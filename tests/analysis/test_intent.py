@@ -106,7 +106,7 @@ def test_the_tiled_convolution_is_the_preprints(n_times):
     tiled, plain = keras.Model(inputs, first_convolution_2017(inputs)), keras.layers.Conv2D(4, (2, 32), (2, 4), "same")
     expected = plain(x.transpose(0, 2, 1)[..., None])
     kernel, bias = plain.get_weights()
-    tiled.set_weights([kernel.reshape(2, 8, 4, 4).transpose(1, 2, 0, 3).reshape(1, 8, 8, 4), bias])
+    tiled.set_weights([kernel.reshape(2, 8, 4, 4).swapaxes(0, 1).reshape(1, 8, 8, 4), bias])
     assert np.allclose(tiled(x), expected, atol=1e-4)
 
 

@@ -71,19 +71,21 @@ def test_the_manual_names_every_function_and_marker_and_its_examples_run(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("task", "model", "event"),
-    [("balls", "intent", "trigger/SMB"), ("imitation", "eog", "movement/blink"), ("grid", "gaze", "dot")],
+    ("task", "event"), [("balls", "trigger/SMB"), ("imitation", "movement/blink"), ("grid", "dot")]
 )
-def test_what_format_1_stored_still_opens(task, model, event):
+def test_what_format_1_stored_still_opens(task, event):
     assert (
         oculab.load_protocol(STORED / f"{task}.toml").task == task
         and oculab.load_rig(STORED / "rig.toml").screen.width_px == 1366
     )
     assert event in oculab.read_raw(STORED / "sub-01" / "ses-01" / f"{task}-simulated").annotations.description
     assert oculab.load_settings(STORED / "settings.toml").seed == 0
-    assert np.allclose(
-        stored_outputs(STORED / f"{model}-model"), np.load(STORED / f"{model}-outputs.npy"), rtol=1e-3, atol=1e-9
-    )
+
+
+@pytest.mark.parametrize("name", ["intent", "eegnet", "eog", "gaze", "spatial-net"])
+def test_a_model_of_format_1_gives_its_outputs(name):
+    outputs = stored_outputs(STORED / f"{name}-model")
+    assert len(outputs) and np.allclose(outputs, np.load(STORED / f"{name}-outputs.npy"), rtol=1e-3, atol=1e-9)
 
 
 def stored_outputs(model):
