@@ -84,8 +84,8 @@ def test_what_format_1_stored_still_opens(task, event):
 
 @pytest.mark.parametrize("name", ["intent", "eegnet", "eog", "gaze", "spatial-net"])
 def test_a_model_of_format_1_gives_its_outputs(name):
-    outputs = stored_outputs(STORED / f"{name}-model")
-    assert len(outputs) and np.allclose(outputs, np.load(STORED / f"{name}-outputs.npy"), rtol=1e-3, atol=1e-9)
+    outputs, expected = stored_outputs(STORED / f"{name}-model"), np.load(STORED / f"{name}-outputs.npy")
+    assert len(outputs) and np.allclose(outputs, expected, rtol=0, atol=1e-4 * np.abs(expected).max())
 
 
 def stored_outputs(model):
