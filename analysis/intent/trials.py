@@ -124,12 +124,13 @@ class _Judge:
         choices = [name for name, there in available.items() if there and settings.onset_from in ("auto", name)]
         self.onset_source = choices[0] if choices else "none"
         self._eog = EogOnsets(recording) if self.onset_source == "eog" else None
-        self._loud = None
-        if MICROPHONE in recording.ch_names:
-            self._block = max(2, round(0.05 * recording.sfreq))
-            sound = recording.signal(MICROPHONE)
-            level = sound[: len(sound) // self._block * self._block].reshape(-1, self._block).std(axis=1)
-            self._loud = level > settings.speech_ratio * np.median(level)
+        self._sound = recording.signal(MICROPHONE) if MICROPHONE in recording.ch_names else np.zeros(0)
+        self._loud = settings.speech_ratio * np.median(self._levels(self._sound)) if len(self._sound) else np.inf
+
+    def _levels(self, sound: np.ndarray) -> np.ndarray:
+        """Of each 50 ms, counted from the end: a trial's must not depend on when the recorder was started."""
+        block = max(2, round(0.05 * self._recording.sfreq))
+        return sound[len(sound) % block :].reshape(-1, block).std(axis=1)
 
     def __call__(self, trigger: Marker) -> dict[str, Any]:
         recording, condition = self._recording, trigger["condition"]
@@ -156,7 +157,7 @@ class _Judge:
         return record | {
             "pursuit_s": pursuit_s,
             "pursuit_duration": self.onset_source != "none" and not shortest <= pursuit_s <= longest,
-            "speech": self._loud is not None and bool(self._loud[first // self._block : sample // self._block].any()),
+            "speech": bool((self._levels(self._sound[first:sample]) > self._loud).any()),
             "amplitude": bool(np.ptp(pursuit, axis=1).max() > 1e-6 * self._settings.max_range_uv),
         }
 
