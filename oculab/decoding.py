@@ -1,6 +1,7 @@
 """The public functions for live decoding."""
 
 import math
+import os
 import time
 from pathlib import Path
 
@@ -33,6 +34,8 @@ def load_decoder(model: str | Path) -> LiveDecoder:
 
 def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None = None) -> None:
     """Apply a saved model to the rig's EEG stream and publish the result on LSL, until Ctrl-C or for `duration_s`."""
+    for pool in ("INTRAOP", "INTEROP"):  # waking threads takes longer than one window's work, and cores from the task
+        os.environ.setdefault(f"TF_NUM_{pool}_THREADS", "1")
     setup, decoder, simulated = as_rig(rig), load_decoder(model), load_card(Path(model)).simulated
     configure(setup.lsl)
     inlets, failures = connect(setup.replace(eeg={"source": "lsl"}, gaze={"source": "none"}))
@@ -49,5 +52,5 @@ def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None =
                 flush=True,
             )
 
-    with threadpool_limits(1):  # on one window, threads only wait for each other
+    with threadpool_limits(1):
         serve_decoder(feed, inlets["eeg"], None, announce, lambda: time.monotonic() > end)

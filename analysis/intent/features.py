@@ -1,5 +1,6 @@
 """An epoch's features, from the samples up to its trigger and from nothing later. Offline and live share this."""
 
+from copy import copy
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -28,12 +29,12 @@ class FeatureMaker:
         return max(1, int(self.sfreq // _MAX_SFREQ))
 
     @cached_property
-    def _sections(self) -> np.ndarray:
-        return butterworth(self.sfreq, None, self.lowpass_hz)
+    def _filter(self) -> CausalFilter:
+        return CausalFilter(butterworth(self.sfreq, None, self.lowpass_hz))
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """From (channels, `n_needed`) to (channels, times)."""
-        window = CausalFilter(self._sections)(samples)[:, -round(self.window_s * self.sfreq) :]
+        window = copy(self._filter)(samples)[:, -round(self.window_s * self.sfreq) :]  # a copy starts afresh
         baseline = window[:, -max(1, round(self.baseline_s * self.sfreq)) :].mean(axis=1, keepdims=True)
         return (window - baseline)[:, :: self.step]
 
