@@ -20,6 +20,8 @@ from protocols.xdf.write import XdfWriter
 _WRITE_EVERY_S = 0.125  # about the most that a kill can lose; the CPU time goes with the number of rounds
 _OFFSET_EVERY_S = 5.0
 _SYNC_EVERY_S = 1.0
+_RATE_ROUNDS = round(3.0 / _WRITE_EVERY_S)  # a stream's rate is that of its last 3 s
+_BOUNDARY_ROUNDS = round(5.0 / _WRITE_EVERY_S)
 _LOOK_EVERY_S = 2.0  # for streams that appear later
 
 
@@ -58,7 +60,7 @@ class _Track:
         self._number = writer.add_stream(inlet.info, inlet.xml)
         self.count, self.seq = 0, -1
         self._arrived, self._offset_due = time.monotonic(), 0.0
-        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=24)
+        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=_RATE_ROUNDS)
 
     def copy(self, now: float, lsl_now: float) -> None:
         stamps, values = self._inlet.pull(as_bytes=True)
@@ -108,7 +110,7 @@ def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], new
         now = time.monotonic()
         for track in tracks:
             track.copy(now, clock())
-        if (beat := beat + 1) % 40 == 0:
+        if (beat := beat + 1) % _BOUNDARY_ROUNDS == 0:
             writer.boundary()
         parent.send(
             beat=beat,

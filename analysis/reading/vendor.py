@@ -54,14 +54,15 @@ def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
     name = "BioSemi" if format_of(path) == "BDF" and "A3" in raw.ch_names else ""
     eeg = rig.eeg.replace(unit=settings.unit, scale=None)
     layout = EegFormat(StreamInfo(name, "EEG", channels, sfreq), eeg)
-    width = " Or its sample width is wrong: state it with --cnt-format." * (format_of(path) == "Neuroscan")
+    neuroscan = format_of(path) == "Neuroscan"
+    width = " Or its sample width is wrong: state it with --cnt-format." * neuroscan
     try:
         data = layout.to_volts(raw.get_data(verbose="error").T)
     except (ValueError, OSError, RuntimeError) as error:
         raise OculabError(f"The samples of {path} cannot be read: {error}\nCopy or export it again.{width}") from None
     if problem := layout.amplitude_problem(data):
         raise OculabError(f"{path}: {problem} {UNIT_FIX}{width}")
-    if width and settings.cnt_format != "int32" and _interleaved(data):
+    if neuroscan and settings.cnt_format != "int32" and _interleaved(data):
         raise OculabError(f"{path}: its samples alternate between two signals. Read it with --cnt-format int32.")
     edges = sorted({0, raw.n_times, *breaks(raw)})
     simulated = raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-")
