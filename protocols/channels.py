@@ -33,6 +33,11 @@ def canonical(label: str) -> str:
     return name
 
 
+def is_site(name: str) -> bool:
+    """Whether it reads like a place on the head, such as Fp1 or E12."""
+    return bool(_SITE.fullmatch(name))
+
+
 def find_channel(name: str, ch_names: Sequence[str]) -> int:
     """The index of a channel, by its exact name or else by any spelling of it."""
     if name in ch_names:

@@ -51,6 +51,7 @@ class EegProfile(Profile):
     scale_from: str = ""
     ignore: list[str] = []
     unreferenced: bool = False
+    reference: list[str] = []
 
 
 class _Profiles(Settings):

@@ -1,25 +1,20 @@
 """From an amplifier's channels to named signals in volts."""
 
-import re
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
-from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, canonical, find_channel
-from protocols.devices import eeg_profile
+from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, canonical, find_channel, is_site
+from protocols.devices import EegProfile, eeg_profile
 from protocols.errors import OculabError, listing
 from protocols.rig import Eeg
+from protocols.sensors import Sensor, sensors
 from protocols.streams import StreamInfo
+from protocols.units import volts_per
 
-_VOLTS = {
-    **dict.fromkeys(("v", "volt", "volts"), 1.0),
-    **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e-3),
-    **dict.fromkeys(("uv", "µv", "μv", "microvolt", "microvolts"), 1e-6),
-    **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-9),
-}
 _LARGE = 100_000_000
-_KINDS = {HEO: "eog", VEO: "eog", PHOTODIODE: "misc", MICROPHONE: "misc", COUNTER: "misc"}
-_NOT_EEG = re.compile(r"(aux|trig|status|marker|sti|acc|gyro|ecg|ekg|emg|resp|gsr)", re.IGNORECASE)
+_KINDS = {"scalp": "eeg", "eog": "eog", "socket": "misc", "other": "misc"}
 # Typical change from one sample to the next. Skin is well inside this; a wrong unit is far outside.
 _PLAUSIBLE_STEP_V = (3e-8, 7e-4)
 
@@ -30,7 +25,7 @@ class EegFormat:
     def __init__(self, info: StreamInfo, eeg: Eeg) -> None:
         profile = eeg_profile(eeg.profile, info)
         self.own_clock = (eeg.clock or profile.clock) == "own"
-        self.true_rate = profile.true_rate
+        self.true_rate, self.unreferenced = profile.true_rate, profile.unreferenced
         labels = _labels(info, eeg)
         names = _names(labels, eeg)
         ignored = {_locate(name, labels, names) for name in eeg.ignore}
@@ -38,38 +33,54 @@ class EegFormat:
         self._columns = [i for i in range(len(names)) if i not in ignored]
         labels, self.ch_names = [labels[i] for i in self._columns], [names[i] for i in self._columns]
         channels = [info.channels[i] for i in self._columns]
-        self.kinds = [_kind(name, channel) for name, channel in zip(self.ch_names, channels, strict=True)]
+        found = sensors(self.ch_names, channels)
+        self.kinds = [_KINDS[sensor] for sensor in found]
+        self.scalp = [row for row, sensor in enumerate(found) if sensor == "scalp"]
 
-        self._pairs: list[tuple[int, int]] = []
+        self.pairs: dict[str, tuple[int, int]] = {}
+        """The two rows that each derived channel is the difference of."""
         for name, spec in ((HEO, eeg.heo), (VEO, eeg.veo)):
             if spec and ":" in spec:
                 self._derive(name, spec, labels)
         self._reference = [_locate(name, labels, self.ch_names) for name in eeg.reference]
-        self._scalp = [i for i, kind in enumerate(self.kinds) if kind == "eeg"]
-        if profile.unreferenced and not eeg.reference:
-            self._reference = self._scalp
+        self._adopt(found, labels, eeg)
+        named = {*self._reference, *(row for pair in self.pairs.values() for row in pair)}
+        self.electrodes = [row for row in range(len(labels)) if self.kinds[row] != "misc" or row in named]
+        """The recorded rows that are on the participant's skin and in use."""
+        sockets = [row for row, sensor in enumerate(found) if sensor == "socket"]
+        self._referred = [
+            row for row, kind in enumerate(self.kinds) if kind == "eeg" or (row in sockets and self.unreferenced)
+        ]
+        own = {canonical(name) for name in (*profile.reference, info.notes.get("reference", "")) if name}
+        self.own_reference = [row for row in self.scalp if canonical(labels[row]) in own]
+        """The amplifier's reference electrode, where it is sent as a channel of zeros."""
 
         self.unit_assumed = False
         self._scale = np.ones(len(channels))
-        for index, channel in enumerate(channels):
-            if self.kinds[index] != "misc":
-                self._scale[index] = self._volts_per_value(channel, info, eeg, profile.unit, profile.scale_from)
+        for row in {*self.electrodes, *sockets}:
+            self._scale[row] = self._volts_per_value(channels[row], info, eeg, profile)
 
     def _derive(self, name: str, spec: str, labels: list[str]) -> None:
         if name in self.ch_names:
             raise OculabError(f"There is a channel {name} already. Drop '{spec}', or ignore that channel.")
         plus, minus = (_locate(part, labels, self.ch_names) for part in spec.split(":", 1))
-        self._pairs.append((plus, minus))
+        self.pairs[name] = (plus, minus)
         self.ch_names.append(name)
         self.kinds.append("eog")
 
-    def _volts_per_value(
-        self, channel: dict[str, str], info: StreamInfo, eeg: Eeg, usual_unit: str | None, scale_tag: str
-    ) -> float:
+    def _adopt(self, found: list[Sensor], labels: list[str], eeg: Eeg) -> None:
+        """A spare input that the rig gives a site or a place in the band is EEG, though never part of the average."""
+        band = {canonical(name) for name in eeg.forehead}
+        for row, (name, label) in enumerate(zip(self.ch_names, labels, strict=False)):
+            placed = is_site(name) and (found[row] == "socket" or name != canonical(label))
+            if self.kinds[row] == "misc" and (placed or name in band):
+                self.kinds[row] = "eeg"
+
+    def _volts_per_value(self, channel: dict[str, str], info: StreamInfo, eeg: Eeg, profile: EegProfile) -> float:
         stated = channel.get("unit", "").lower()
         factor = eeg.scale
         if factor is None and (info.format.startswith("int") or stated == "counts"):
-            tags = [scale_tag] if scale_tag else ["scalingfactor", "conversion"]
+            tags = [profile.scale_from] if profile.scale_from else ["scalingfactor", "conversion"]
             texts = [source[tag] for tag in tags for source in (channel, info.notes) if tag in source]
             try:
                 factor = float(texts[0]) if texts else None
@@ -77,31 +88,45 @@ class EegFormat:
                 raise OculabError(f"The EEG stream's scale '{texts[0]}' is no number. Set eeg.scale.") from None
             if factor is None and stated == "counts":
                 raise OculabError("The EEG stream is in counts and gives no conversion. Set eeg.scale in the rig.")
-        unit = (eeg.unit or (stated if stated in _VOLTS else usual_unit) or "").lower()
-        self.unit_assumed |= not unit and factor is None
-        return _VOLTS[unit or "uv"] * (factor or 1.0)
+        volts = volts_per(eeg.unit or "") or volts_per(stated) or volts_per(profile.unit or "")
+        self.unit_assumed |= volts is None and factor is None
+        return (volts or 1e-6) * (factor or 1.0)
 
     def to_volts(self, samples: np.ndarray) -> np.ndarray:
         """(samples, stream channels) to (`ch_names`, samples)."""
+        return self.refer(self.as_recorded(samples))
+
+    def as_recorded(self, samples: np.ndarray) -> np.ndarray:
+        """The same before any reference is subtracted, which would hide a flat channel and spread a noisy one."""
         # A long recording in single precision stays so: doubling it would add memory and no information.
         single = samples.itemsize <= 4 and samples.size > _LARGE
         data = np.empty((len(self.ch_names), len(samples)), np.float32 if single else float)
         for start in range(0, len(samples), 4096):  # in pieces, which spares a second copy of a long recording
             piece = samples[start : start + 4096, self._columns].T
             np.multiply(piece, self._scale[:, None], out=data[: len(self._columns), start : start + 4096])
-        for row, (plus, minus) in enumerate(self._pairs, len(self._columns)):
+        for row, (plus, minus) in enumerate(self.pairs.values(), len(self._columns)):
             data[row] = data[plus] - data[minus]
-        if self._reference:
-            reference = sum(data[row] for row in self._reference) / len(self._reference)
-            for row in self._scalp:
+        return data
+
+    def reference_rows(self, bad: Collection[int] = ()) -> list[int]:
+        """The rig's own choice, or for an amplifier without a reference the scalp electrodes that are not `bad`."""
+        if self._reference or not self.unreferenced:
+            return self._reference
+        good = [row for row in self.scalp if row not in bad]
+        return good if 2 * len(good) > len(self.scalp) else self.scalp
+
+    def refer(self, data: np.ndarray, bad: Collection[int] = ()) -> np.ndarray:
+        """Subtracts the reference, in place."""
+        if rows := self.reference_rows(bad):
+            reference = sum(data[row] for row in rows) / len(rows)
+            for row in self._referred:
                 data[row] -= reference
         return data
 
     def flat(self, samples: np.ndarray) -> np.ndarray:
-        """For each of `ch_names`, whether it never moves. Re-referencing would hide that."""
         values = np.nan_to_num(samples[:: max(1, len(samples) // 5000), self._columns])
         still = values.max(axis=0) == values.min(axis=0)
-        return np.array([*still, *(still[plus] or still[minus] for plus, minus in self._pairs)])
+        return np.array([*still, *(still[plus] or still[minus] for plus, minus in self.pairs.values())])
 
     def amplitude_problem(self, volts: np.ndarray) -> str:
         """Why these signals cannot be in volts, or an empty string."""
@@ -152,12 +177,3 @@ def _locate(name: str, labels: list[str], names: list[str]) -> int:
         return find_channel(name, names)
     except OculabError:
         return find_channel(name, labels)
-
-
-def _kind(name: str, channel: dict[str, str]) -> str:
-    stated = channel.get("type", "").lower()
-    if name in _KINDS:
-        return _KINDS[name]
-    if _NOT_EEG.match(name) or stated in ("misc", "stim", "trigger", "marker", "ecg", "emg"):
-        return "misc"
-    return "eog" if stated == "eog" else "eeg"

@@ -88,6 +88,8 @@ class StreamInfo:
         for part in root.iterfind("desc/*"):
             if part.tag != "channels":
                 notes |= _leaves(part)
+        if reference := root.findtext("desc/reference/label", "").strip():
+            notes["reference"] = reference
         return cls(
             name=head.get("name", ""),
             type=head.get("type", ""),
@@ -102,7 +104,9 @@ class StreamInfo:
 
 
 def _leaves(element: xml.Element) -> dict[str, str]:
-    return {leaf.tag: leaf.text.strip() for leaf in element.iter() if leaf.text and leaf.text.strip()}
+    """Its own children come last, so that the `unit` of a channel's `location` never passes for the channel's."""
+    nested = [leaf for child in element if child.tag != "location" for leaf in child.iter()]
+    return {leaf.tag: leaf.text.strip() for leaf in (element, *nested, *element) if leaf.text and leaf.text.strip()}
 
 
 class StreamMatch(Settings):
@@ -136,7 +140,13 @@ def candidates(role: str, match: StreamMatch, streams: Sequence[StreamInfo]) -> 
         found = [info for info in found if not info.name.startswith(DECODED_PREFIX)]
     typical = [info for info in found if info.type.lower() in _TYPES[role]]
     # A device may send several streams under one name or source id; its type then tells them apart.
-    return typical or (found if named else [])
+    return typical or (found if named else [info for info in found if role == "eeg" and _untyped_eeg(info)])
+
+
+def _untyped_eeg(info: StreamInfo) -> bool:
+    """mne-lsl gives no type to a stream whose channels are of several."""
+    types = {channel["type"].lower() for channel in info.channels if "type" in channel}
+    return not info.type and info.sfreq > 0 and (not types or bool(types & set(_TYPES["eeg"])))
 
 
 def pick(role: str, match: StreamMatch, streams: Sequence[StreamInfo], fix: str = "") -> StreamInfo:

@@ -1,0 +1,44 @@
+"""What is plugged into each of an amplifier's channels, by its stated type, its unit and its label."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO
+from protocols.units import is_other_quantity
+
+Sensor = Literal["scalp", "eog", "socket", "other"]
+"""A `socket` takes an electrode for anywhere on the body, or is left empty."""
+
+_BY_NAME: dict[str, Sensor] = {HEO: "eog", VEO: "eog", PHOTODIODE: "other", MICROPHONE: "other", COUNTER: "other"}
+_SOCKET = re.compile(r"exg? ?\d", re.IGNORECASE)
+_EOG = re.compile(r"[hvlr]?eog", re.IGNORECASE)
+_OTHER = re.compile(
+    r"aux|trig|trg|status|marker|sti|acc|gyro|ecg|ekg|emg|resp|gsr|eda|erg\d|plet|ppg|temp(?!oral)|spo2|pulse|sync|analog"
+    r"|aib\d|din\d*$|digital|misc|bio|battery|time ?stamp|packet|imped|event",
+    re.IGNORECASE,
+)
+
+
+def sensors(names: Sequence[str], channels: Sequence[Mapping[str, str]]) -> list[Sensor]:
+    types = [channel.get("type", "").lower() for channel in channels]
+    typed = any("eeg" in stated for stated in types)
+    found = [
+        _sensor(name, stated, channel.get("unit", ""), typed)
+        for name, stated, channel in zip(names, types, channels, strict=True)
+    ]
+    # An amplifier that has nothing but sockets is used for EEG here.
+    return found if "scalp" in found else ["scalp" if sensor == "socket" else sensor for sensor in found]
+
+
+def _sensor(name: str, stated: str, unit: str, typed: bool) -> Sensor:
+    """The label counts too, since many senders and most files call every channel EEG."""
+    if name in _BY_NAME:
+        return _BY_NAME[name]
+    if _OTHER.match(stated) or _OTHER.match(name) or is_other_quantity(unit):
+        return "other"
+    if _EOG.match(stated) or _EOG.match(name):
+        return "eog"
+    if stated == "exg" or _SOCKET.match(name):
+        return "socket"
+    return "other" if typed and stated and "eeg" not in stated else "scalp"

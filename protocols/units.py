@@ -1,0 +1,27 @@
+"""Units as streams and files spell them."""
+
+import re
+
+_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
+_VOLTAGE = re.compile(rf"({'|'.join(_PREFIXES)})[ -]?(v|volts?)")
+_POWERS = {"0": 1.0, "-3": 1e-3, "-6": 1e-6, "-9": 1e-9}  # mne-lsl states a unit as its power of ten
+_OTHER_QUANTITY = re.compile(
+    r"(°|deg ?)[cf]?|degrees?|celsius|c|m?g|%|percent|[uµμnm]?s|(micro)?siemens|k?ohms?|bpm|hz|[cm]?m|mmhg"
+    r"|m/s.*|(deg|rad|°)/s|dps|boolean|uint\d+"
+)
+
+
+def volts_per(unit: str) -> float | None:
+    """None for anything that is no voltage.
+
+    >>> volts_per("microvolts"), volts_per("-3"), volts_per("counts")
+    (1e-06, 0.001, None)
+    """
+    text = unit.strip().lower()
+    match = _VOLTAGE.fullmatch(text)
+    return _PREFIXES[match[1]] if match else _POWERS.get(text)
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether it is known to measure something else. "counts", "unknown" and the like say nothing."""
+    return bool(_OTHER_QUANTITY.fullmatch(unit.strip().lower()))
