@@ -20,12 +20,15 @@ class Lsl(Settings):
     """Where to look for streams: "machine" is this computer alone, "lab" the local network."""
     peers: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field([], max_length=64)
     """With lab scope, computers to ask directly where the network blocks discovery."""
+    session_id: Annotated[str, Field(pattern=r"^[^\r\n]{1,200}$")] | None = Field(None, examples=["room-2"])
+    """LSL's SessionID, which parts a lab's rooms. Without it, that of this computer's lsl_api.cfg."""
     wait_s: float = Field(10.0, ge=1, le=600)
     """How long to wait for a stream to appear."""
     stall_s: float = Field(1.0, ge=0.2, le=60)
     """A stream that sends nothing for this long raises the alarm and pauses the task."""
     also_record: list[StreamMatch] = Field([], max_length=32)
-    """Further streams to save when they are there, as [{name = "Respiration"}]."""
+    """Further streams to save when they are there, as [{name = "Respiration"}]. A device's own marker stream is
+    saved without this."""
 
 
 class Eeg(Settings):

@@ -16,6 +16,7 @@ DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "in
 MARKERS, SCENE = "oculab-markers", "oculab-scene"
 DECODED_PREFIX = "oculab-live-"
 _TYPES = {"eeg": ("eeg", "eog", "exg"), "gaze": ("gaze", "et", "eyetracker")}
+_LAYOUT_TAGS = ("label", "type", "unit", "scalingfactor", "conversion")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,24 @@ class StreamInfo:
             f"name '{self.name}', type '{self.type}', source_id '{self.source_id}', "
             f"hostname '{self.hostname}', {len(self.channels)} channels"
         )
+
+    def difference(self, other: "StreamInfo", described: bool = True) -> str:
+        """Why `other` is not this device as it was set up, or an empty string."""
+        if other.hostname != self.hostname:
+            return f"comes from the computer {other.hostname}, not {self.hostname}"
+        if not math.isclose(other.sfreq, self.sfreq, rel_tol=1e-4):
+            return f"runs at {other.sfreq:g} Hz, not {self.sfreq:g}"
+        if len(other.channels) != len(self.channels):
+            return f"has {len(other.channels)} channels, not {len(self.channels)}"
+        if other.format != self.format or (described and other._layout() != self._layout()):
+            return "names or scales its channels differently"
+        serials = {info.notes.get("serial_number") for info in (self, other)}
+        if other.source_id != self.source_id or (described and len(serials) > 1):
+            return "is another device"
+        return ""
+
+    def _layout(self) -> list[list[str | None]]:
+        return [[part.get(tag) for tag in _LAYOUT_TAGS] for part in (*self.channels, self.notes)]
 
     def to_xml(self) -> str:
         root = xml.Element("info")
@@ -132,13 +151,17 @@ def _like(text: str, pattern: str) -> bool:
     return fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
 
 
+def is_of_type(info: StreamInfo, role: str) -> bool:
+    return info.type.lower() in _TYPES[role]
+
+
 def candidates(role: str, match: StreamMatch, streams: Sequence[StreamInfo]) -> list[StreamInfo]:
     """The streams that could be the rig's `eeg` or `gaze`. Decoders' outputs count only when named."""
     named = match != StreamMatch()
     found = [info for info in streams if info.format != "string" and match.fits(info)]
     if not named:
         found = [info for info in found if not info.name.startswith(DECODED_PREFIX)]
-    typical = [info for info in found if info.type.lower() in _TYPES[role]]
+    typical = [info for info in found if is_of_type(info, role)]
     # A device may send several streams under one name or source id; its type then tells them apart.
     return typical or (found if named else [info for info in found if role == "eeg" and _untyped_eeg(info)])
 

@@ -17,13 +17,14 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
+ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker takes every test that uses LSL, so that none finds another's streams."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("lsl" if item.path.stem in ("test_lab", "test_live") else "files"))
+        item.add_marker(pytest.mark.xdist_group("lsl" if item.path.stem in ON_LSL else "files"))
 
 
 @pytest.fixture(scope="session")
