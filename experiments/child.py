@@ -119,6 +119,9 @@ class Parent:
 
     def __init__(self) -> None:
         lines = os.fdopen(os.dup(0), "rb")
+        # On Windows, a compiled library that touches standard input as it loads would wait for the reading thread.
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
         self.settings: Message = json.loads(lines.readline())
         self._inbox = _Inbox(lines.readline)
         self.gone, self.messages = self._inbox.closed, self._inbox.messages

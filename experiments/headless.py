@@ -8,12 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.checks import PROBE_S, Check, Probe, check_stream
+from experiments.checks.probe import PROBE_S, Probe
+from experiments.checks.results import Check
+from experiments.checks.streams import check_stream
+from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, questions, without_flashes
 from experiments.lsl.devices import has_own_clock, lsl_devices
 from experiments.lsl.outlet import task_streams
 from experiments.simulation.world import World
 from experiments.stage import scene_objects
+from experiments.watch.signals import SignalWatch
 from experiments.wiring import GazeSample, Health, Wiring
+from protocols.channels import PHOTODIODE
+from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.gaze_format import GazeFormat
 from protocols.markers import decode
@@ -31,54 +37,78 @@ _MAX_PAUSE_S = 600.0
 
 
 class Headless:
-    """Display, publisher and recorder in one."""
+    """Display, publisher, recorder and trigger line in one."""
 
-    simulated = True
+    simulated, dead = True, False
 
     def __init__(self, protocol: BaseProtocol, rig: Rig, resources: ExitStack, simulate: str) -> None:
         self._rig, self._resources = rig, resources
         self.period_s, self.now = 1 / rig.screen.refresh_hz, _START_S + PROBE_S
         self._world = World(protocol.task, rig, simulate, lambda: _START_S, "simulated")
         self._world.participant.advance(self.now)
-        self.streams: list[StreamInfo] = [device.info for device in self._world.streamed.values()]
-        self.checks: list[Check] = []
-        for role, device in self._world.streamed.items():
-            try:
-                pick(role, lsl_devices(rig)[role].stream, [device.info, *device.siblings])
-                self.checks += check_stream(
-                    role, Probe(device.info, *device.read(self.now), -device.clock_s), rig, protocol.task
-                )
-            except OculabError as error:
-                self.checks.append(Check(f"{role} stream", "stop", "ambiguous", str(error)))
+        self.devices = {role: device.info for role, device in self._world.streamed.items()}
+        self._least_age_s: dict[str, float] = {}
+        self.checks = self._check(protocol)
+        self._watch: SignalWatch | None = None
+        self._lines_free_at = -math.inf
         self.on_eeg: Callable[[np.ndarray, np.ndarray], None] | None = None
         self.on_marker: Callable[[str, float], None] | None = None
         self._rows: list[np.ndarray] = []
         self._flips: list[float] = []
         self._gaze_chunks: list[tuple[np.ndarray, np.ndarray]] = []
         self._gaze: list[GazeSample] = [(-math.inf, math.nan, math.nan)]
+        self._gaze_arrivals: list[float] = []
         self._gaze_until = self._flushed = self.now
         self._offsets_due = 0.0
         self._arrived = dict.fromkeys(self._world.streamed, self.now)
+
+    def _check(self, protocol: BaseProtocol) -> list[Check]:
+        rig, checks, flips = self._rig, [], _START_S + FLASHES_S
+        for number, flip in enumerate(flips.tolist(), 1):
+            self._world.see_light(number % 2, flip)
+        for role, device in self._world.streamed.items():
+            try:
+                pick(role, lsl_devices(rig)[role].stream, [device.info, *device.siblings])
+            except OculabError as error:
+                checks.append(Check(f"{role} stream", "stop", "ambiguous", str(error)))
+                continue
+            probe = Probe(device.info, *device.read(self.now), device.arrivals, (_START_S, self.now))
+            checks += (found := check_stream(role, probe, rig, protocol))
+            self._least_age_s[role] = probe.least_age_s if len(probe.stamps) else 0.0
+            if role == "eeg" and found[0].status == "ok":
+                layout = EegFormat(device.info, rig.eeg)
+                checks.append(without_flashes(layout, rig) or check_flashes(probe, layout, flips, rig))
+        if rig.eeg.source == "external":
+            checks += check_answers({name: self._world.link_works(name) for name in questions(rig)}, rig)
+        return checks
 
     def start(self, header: SessionHeader, recording: Path) -> Wiring:
         self._writer = writer = XdfWriter(recording)
         self._resources.callback(self._close)
         devices, described = self._world.streamed, lsl_devices(self._rig)
         self._numbers = {role: writer.add_stream(device.info) for role, device in devices.items()}
-        self._offsets = {role: -d.clock_s * has_own_clock(described[role], d.info) for role, d in devices.items()}
+        self._offsets = {
+            role: self._least_age_s[role] * has_own_clock(described[role], device.info)
+            for role, device in devices.items()
+        }
         for role, info in zip(("markers", "scene"), task_streams(scene_objects(header), "oculab"), strict=True):
             self._numbers[role], self._offsets[role] = writer.add_stream(info), 0.0
         self._world.start_vendor_file(recording)
         tracked = "gaze" in devices
         if tracked:
             self._gaze_format = GazeFormat(devices["gaze"].info, self._rig.gaze, self._rig.screen)
-        return Wiring(self, self._world.take_keys, self._latest_gaze if tracked else None, self, self)
+        rig, lit = self._rig, False
+        if eeg := self.devices.get("eeg"):
+            self._watch = SignalWatch(eeg, rig.eeg)
+            lit = rig.patch.size_px > 0 and PHOTODIODE in EegFormat(eeg, rig.eeg).ch_names
+        gaze, triggers = self._latest_gaze if tracked else None, self if rig.triggers.port else None
+        return Wiring(self, self._world.take_keys, gaze, self, self, triggers, lit)
 
     def prepare(self, view: View) -> None:
         pass
 
     def show(self, view: View, light: bool) -> float:
-        self.now += self.period_s
+        self.now += self.period_s * self._world.frames_a_flip(self.now)
         self._world.participant.advance(self.now)
         return self.now
 
@@ -88,10 +118,22 @@ class Headless:
     def rush(self) -> AbstractContextManager[None]:
         return nullcontext()
 
+    def aside(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def send(self, code: int, flip: float) -> None:
+        settings = self._rig.triggers
+        (onset,) = settings.onsets([flip], self._lines_free_at)
+        self._lines_free_at = onset + 2 * settings.pulse_s
+        self._world.amplifier.see_lines(code, onset)
+        self._world.amplifier.see_lines(0, onset + settings.pulse_s)
+
     def marker(self, text: str, time: float) -> None:
         self._writer.samples(self._numbers["markers"], np.array([time]), [[text]])
         if marker := decode(text, time):
             self._world.participant.see_marker(marker)
+            if self._watch:
+                self._watch.see(marker)
         if self.on_marker:
             self.on_marker(text, time)
 
@@ -107,6 +149,9 @@ class Headless:
         if max(ages.values(), default=0) > _MAX_PAUSE_S:
             raise OculabError("A simulated stream has stalled for good. Give its fault a duration_s in the rig.")
         return {role: Health(age, self._world.streamed[role].info.sfreq) for role, age in ages.items()}
+
+    def faults(self) -> dict[str, str]:
+        return self._watch.faults if self._watch else {}
 
     def wait_for_marker(self, seq: int) -> bool:
         self.flush()
@@ -128,8 +173,8 @@ class Headless:
             writer.samples(self._numbers[role], *chunks[role])
             if len(chunks[role][0]):
                 self._arrived[role] = self.now
-        if self.on_eeg and "eeg" in self._offsets:
-            self.on_eeg(chunks["eeg"][0] + self._offsets["eeg"], chunks["eeg"][1])
+        for reader in filter(None, [self._watch.take, self.on_eeg] if self._watch else ()):
+            reader(chunks["eeg"][0] + self._offsets["eeg"], chunks["eeg"][1])
         writer.samples(self._numbers["scene"], np.array(self._flips), np.array(self._rows))
         self._rows, self._flips = [], []
         if self.now >= self._offsets_due:
@@ -146,7 +191,8 @@ class Headless:
             self._gaze_chunks.append((stamps, values))
             x, y = self._gaze_format.to_pixels(values).T.tolist()
             self._gaze = [self._gaze[-1], *zip((stamps + self._offsets["gaze"]).tolist(), x, y, strict=True)]
-        return self._gaze[max(0, bisect_right(self._gaze, (self.now, math.inf)) - 1)]
+            self._gaze_arrivals = self._world.tracker.arrivals.tolist()
+        return self._gaze[bisect_right(self._gaze_arrivals, self.now)]
 
     def _close(self) -> None:
         try:

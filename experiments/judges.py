@@ -65,7 +65,7 @@ class InProcessJudge:
         self._site.flush()
         try:
             decoder, detail = self._train()
-            feed = Feed(decoder, self._site.streams[0], self._rig, simulated=True)
+            feed = Feed(decoder, self._site.devices["eeg"], self._rig, simulated=True)
         except OculabError as error:
             self._outcome = (False, str(error))
             return

@@ -1,17 +1,24 @@
-"""The lab wiring: a PsychoPy window, LSL streams, and the recorder's process."""
+"""The lab wiring: a PsychoPy window, LSL streams, the trigger box, and the recorder's process."""
 
 import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from experiments.checks import Check, check_display
-from experiments.lsl.devices import LslGaze, check_devices, connect
+from experiments.checks.machine import check_display, check_monitor
+from experiments.checks.results import Check
+from experiments.checks.timing import check_pulse
+from experiments.flashing import Flasher
+from experiments.lsl.devices import LslGaze, check_companions, check_devices, connect
 from experiments.lsl.outlet import LslPublisher
 from experiments.lsl.scope import configure, library
 from experiments.recorder import RecorderProcess
 from experiments.stage import scene_objects
+from experiments.terminal_keys import TerminalKeys
+from experiments.trigger_port import Lines, TriggerPort, open_lines
 from experiments.wiring import GazeSample, Wiring
+from protocols.channels import PHOTODIODE
+from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
@@ -35,32 +42,63 @@ class Lab:
             resources.callback(self._simulator.child.close)
             self._simulator.child.expect("ready")
         self.inlets, self.checks = connect(rig, self._simulator.source_id if self._simulator else "")
-        self.checks += check_devices(self.inlets, rig, protocol.task)
-        self.streams: list[StreamInfo] = [inlet.info for inlet in self.inlets.values()]
-        self.simulated = simulate is not None or any(info.simulated for info in self.streams)
+        self.checks += check_devices(self.inlets, rig, protocol) + check_companions(self.inlets, rig)
+        self.devices: dict[str, StreamInfo] = {role: inlet.info for role, inlet in self.inlets.items()}
+        self.simulated = simulate is not None or any(info.simulated for info in self.devices.values())
+        self._triggers = self._open_triggers() if rig.triggers.port else None
         try:
             self._window = Window(protocol, rig, self._clock, self.simulated)
         except OculabError as error:
             self.checks.append(Check("Window", "stop", "cannot be opened", str(error)))
             return
         resources.callback(self._window.close)
+        self._typed = TerminalKeys()
+        resources.callback(self._typed.close)
+        self._window.hides = self._typed.available
         strict = not self.simulated and rig.gaze.source != "mouse"
+        self.checks.append(check_monitor(self._window.monitors, rig.screen))
         self.checks += check_display(self._window.measure(), self._window.size, rig.screen, strict)
+        if all(check.status != "stop" for check in self.checks):
+            flasher = Flasher(self._window, rig, self._keys, self._triggers, self._simulator)
+            self.checks += flasher.check(self.inlets.get("eeg"))
+
+    def _open_triggers(self) -> TriggerPort | None:
+        """A rehearsal sends its codes to the simulated amplifier, and to the lab's box too if that is there."""
+        settings, simulator, has_box = self._rig.triggers, self._simulator, True
+
+        def connect() -> Lines:
+            box = open_lines(settings) if has_box else Lines(lambda code: None)
+            return simulator.beside(box) if simulator else box
+
+        try:
+            port = TriggerPort(connect, settings.pulse_s)
+            self.checks.append(check_pulse(self._rig, self.devices["eeg"].sfreq if "eeg" in self.devices else 0.0))
+        except OculabError as error:
+            self.checks.append(Check("Trigger port", "warn" if simulator else "fail", "does not open", str(error)))
+            if not simulator:
+                return None
+            has_box = False
+            port = TriggerPort(connect, settings.pulse_s)
+        self._resources.callback(port.close)
+        return port
 
     def start(self, header: SessionHeader, recording: Path) -> Wiring:
-        publisher = LslPublisher(scene_objects(header), f"oculab-{uuid.uuid4().hex[:8]}")
+        rig, eeg = self._rig, self.devices.get("eeg")
+        publisher = LslPublisher(scene_objects(header), f"oculab-{uuid.uuid4().hex[:8]}{eeg.tag if eeg else ''}")
         self._resources.callback(publisher.close)
         # Closed before the outlets, whose end could otherwise leave a bogus last marker in the file.
-        recorder = RecorderProcess(recording, self._rig.lsl, self.inlets, publisher.uids)
+        recorder = RecorderProcess(recording, rig.lsl, self.inlets, publisher.uids, rig.eeg)
         self._resources.callback(recorder.close)
         if self._simulator:
             self._simulator.watch(publisher.uids, recording)
         self.task_uids = publisher.uids
         self.inlets.pop("eeg", None)  # only the recorder reads on
-        return Wiring(self._window, self._keys, self._gaze(), publisher, recorder)
+        lit = bool(eeg and rig.patch.size_px and PHOTODIODE in EegFormat(eeg, rig.eeg).ch_names)
+        typed = self._typed.available
+        return Wiring(self._window, self._keys, self._gaze(), publisher, recorder, self._triggers, lit, typed)
 
     def _keys(self) -> list[str]:
-        return self._window.keys() + (self._simulator.child.keys() if self._simulator else [])
+        return self._window.keys() + self._typed() + (self._simulator.keys() if self._simulator else [])
 
     def _gaze(self) -> Callable[[], GazeSample] | None:
         if self._rig.gaze.source == "mouse":

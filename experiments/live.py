@@ -1,5 +1,6 @@
 """Running a decoder between LSL streams: EEG and markers in, its outputs out."""
 
+import socket
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -65,7 +66,7 @@ def serve_decoder(
     while not stop():
         stamps, values = eeg.pull(_WAIT_S)
         if directory and time.monotonic() > look_at:
-            look_at, found = time.monotonic() + 1, [info.uid for info in directory.streams() if info.name == MARKERS]
+            look_at, found = time.monotonic() + 1, [s.uid for s in directory.streams() if _is_task_of(s, eeg.info)]
             if len(found) == 1 and not (markers and markers.info.uid == found[0]):
                 markers = directory.open(found[0])
         news = []
@@ -77,3 +78,9 @@ def serve_decoder(
         if len(stamps) or news:
             for outlet, output in zip(outlets, feed(stamps + eeg.offset(), values), strict=True):
                 push(outlet, *output)
+
+
+def _is_task_of(markers: StreamInfo, eeg: StreamInfo) -> bool:
+    """Never another room's. A task that does not say which EEG it records must run on its computer, or on this one."""
+    nearby = "@" not in markers.source_id and markers.hostname in (eeg.hostname, socket.gethostname())
+    return markers.name == MARKERS and (markers.source_id.endswith(eeg.tag) or nearby)

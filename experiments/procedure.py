@@ -7,10 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from experiments.checks import Check
+from experiments.checks.results import Check
 from experiments.console import Console
+from experiments.controls import Quit, Redo
 from experiments.readback import Readback
-from experiments.stage import Quit, Redo, Stage
+from experiments.stage import Stage
 from experiments.tasks.balls import BallsTask
 from experiments.tasks.grid import GridTask
 from experiments.tasks.imitation import ImitationTask
@@ -52,7 +53,7 @@ class Procedure:
 
             stage = self._stage = Stage(wiring, self._header, console, log)
             if self._header.rig.gaze.source == "lsl":
-                stage.validate = lambda: validate_gaze(stage)
+                stage.controls.validate = lambda: validate_gaze(stage)
             try:
                 self._open(checks)
                 self._run_all()
@@ -79,7 +80,7 @@ class Procedure:
         validated_block, rested = 0, {self._todo[0].number}
         while self._todo:
             run = self._todo[0]
-            stage.can_redo = bool(finished)
+            stage.controls.can_redo = bool(finished)
             try:
                 self._task.before_rest(stage, run)
                 if run.rest_before_s and run.number not in rested:
@@ -87,7 +88,7 @@ class Procedure:
                 rested.add(run.number)
                 self._show_progress(run, "")
                 if self._validates(run) and run.block != validated_block:
-                    stage.run_validation()
+                    stage.controls.run_validation()
                     validated_block = run.block
                 self._task.introduce(stage, run)
             except Redo:
@@ -113,7 +114,7 @@ class Procedure:
         stage.count_down(stage.texts.rest, run.rest_before_s, skippable=True)
 
     def _attempt(self, run: Run) -> bool:
-        self._stage.can_redo = True
+        self._stage.controls.can_redo = True
         self._tries[run.number] += 1
         self._show_progress(run, "")
         try:
@@ -173,6 +174,4 @@ class Procedure:
             length_s, later_s = run.rest_before_s, later_s + length_s
         practice = ", practice" if run.practice else ""
         title = f"{prefix}run {run.number} of {len(self._plan)}: {run.label} (block {run.block}{practice})"
-        self._stage.console.begin(
-            title[0].upper() + title[1:], self._stage.clock, length_s, later_s, seconds(self._plan)
-        )
+        self._stage.console.begin(title[0].upper() + title[1:], length_s, later_s, seconds(self._plan))

@@ -7,31 +7,41 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from experiments.child import Child, Parent, serve
+import numpy as np
+
+from experiments.child import Child, Message, Parent, serve
+from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import configure, library
+from experiments.watch.signals import UNWATCHED, SignalWatch
 from experiments.wiring import Health
 from protocols.errors import OculabError
-from protocols.markers import decode
-from protocols.rig import Lsl
-from protocols.streams import DECODED_PREFIX, MARKERS, StreamInfo
+from protocols.markers import decode_stream
+from protocols.rig import Eeg, Lsl
+from protocols.streams import MARKERS
 from protocols.xdf.write import XdfWriter
 
-_WRITE_EVERY_S = 0.125  # about the most that a kill can lose; the CPU time goes with the number of rounds
+_WRITE_EVERY_S = 0.05  # with a sender's chunk, the most that a kill can lose; the CPU time goes with the rounds
 _OFFSET_EVERY_S = 5.0
 _SYNC_EVERY_S = 1.0
-_RATE_ROUNDS = round(3.0 / _WRITE_EVERY_S)  # a stream's rate is that of its last 3 s
+_REPORT_ROUNDS = round(0.15 / _WRITE_EVERY_S)
+_RATE_REPORTS = 20  # a stream's rate is that of its last 3 s
 _BOUNDARY_ROUNDS = round(5.0 / _WRITE_EVERY_S)
 _LOOK_EVERY_S = 2.0  # for streams that appear later
+
+Chunk = tuple[np.ndarray, np.ndarray]
 
 
 class RecorderProcess:
     """The session's end. Returns from `__init__` once samples of every device are on disk."""
 
-    def __init__(self, path: Path, lsl: Lsl, devices: dict[str, Inlet], task_uids: list[str]) -> None:
-        described = {role: [inlet.info.uid, inlet.own_clock] for role, inlet in devices.items()}
+    def __init__(
+        self, path: Path, lsl: Lsl, devices: dict[str, Inlet], task_uids: list[str], eeg: Eeg | None = None
+    ) -> None:
+        """With `eeg`, it also watches that device's signals."""
+        described = {role: [inlet.uids[-1], inlet.own_clock] for role, inlet in devices.items()}
         settings = {"path": str(path), "lsl": lsl.model_dump(), "devices": described, "task": task_uids}
-        self.child = Child("recorder", "experiments.recorder", settings)
+        self.child = Child("recorder", "experiments.recorder", settings | {"eeg": eeg and eeg.model_dump()})
         self._beat, self._heard = -1, time.monotonic()
         try:
             self.child.expect("beat")
@@ -45,7 +55,10 @@ class RecorderProcess:
         state, now = self.child.poll(), time.monotonic()
         if state["beat"] != self._beat:
             self._beat, self._heard = state["beat"], now
-        return {role: Health(age + now - self._heard, sfreq) for role, (age, sfreq) in state["health"].items()}
+        return {role: Health(age + now - self._heard, *rest) for role, (age, *rest) in state["health"].items()}
+
+    def faults(self) -> dict[str, str]:
+        return self.child.state["faults"]
 
     def wait_for_marker(self, seq: int) -> bool:
         return self.child.wait_until(lambda state: state["seq"] >= seq, 5.0)
@@ -56,28 +69,53 @@ class RecorderProcess:
 
 class _Track:
     def __init__(self, inlet: Inlet, writer: XdfWriter) -> None:
-        self._inlet, self._writer = inlet, writer
+        self.inlet, self._writer = inlet, writer
         self._number = writer.add_stream(inlet.info, inlet.xml)
-        self.count, self.seq = 0, -1
+        self.count, self.offset, self._restarts = 0, 0.0, 1
         self._arrived, self._offset_due = time.monotonic(), 0.0
-        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=_RATE_ROUNDS)
+        self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=_RATE_REPORTS)
 
-    def copy(self, now: float, lsl_now: float) -> None:
-        stamps, values = self._inlet.pull(as_bytes=True)
+    def copy(self, now: float) -> Chunk:
+        stamps, values = self.inlet.pull(as_bytes=True)
         if len(stamps):
             self._writer.samples(self._number, stamps, values)
+            if self._restarts != len(self.inlet.uids):  # a restarted device may have another clock
+                self._restarts, self._offset_due = len(self.inlet.uids), now
             self.count, self._arrived = self.count + len(stamps), now
-            if self._inlet.info.name == MARKERS:
-                latest = (decode(text.decode(errors="replace"), 0.0) for text in values[::-1, 0])
-                self.seq = max(self.seq, next((marker.seq for marker in latest if marker), -1))
-        self._counts.append((now, self.count))
-        if now >= self._offset_due and math.isfinite(offset := self._inlet.offset()):
-            self._writer.clock_offset(self._number, lsl_now - offset, offset)
-            self._offset_due = now + _OFFSET_EVERY_S
+        if now >= self._offset_due and math.isfinite(offset := self.inlet.offset()):
+            self._writer.clock_offset(self._number, library().local_clock() - offset, offset)
+            self.offset, self._offset_due = offset, now + _OFFSET_EVERY_S
+        return stamps, values
 
-    def health(self, now: float) -> tuple[float, float]:
+    def health(self, now: float) -> tuple[float, float, str]:
+        self._counts.append((now, self.count))
         then, count = self._counts[0]
-        return now - self._arrived, (self.count - count) / max(now - then, 1e-3)
+        return now - self._arrived, (self.count - count) / max(now - then, 1e-3), self.inlet.refusal
+
+
+class _Reader:
+    """Reads what has just been written, for the last marker's number and the signals' faults."""
+
+    def __init__(self, eeg: _Track | None, settings: Message | None) -> None:
+        self._eeg, self.seq = eeg, -1
+        self._watch = SignalWatch(eeg.inlet.info, Eeg.model_validate(settings)) if eeg and settings else None
+        self.faults: dict[str, str] = {}
+
+    def read(self, track: _Track, stamps: np.ndarray, values: np.ndarray) -> None:
+        markers = []
+        if track.inlet.info.name == MARKERS:
+            markers = decode_stream(([text.decode(errors="replace")] for text in values[:, 0]), stamps)
+            self.seq = max([self.seq, *(marker.seq for marker in markers)])
+        if not self._watch:
+            return
+        try:
+            for marker in markers:
+                self._watch.see(marker)
+            if track is self._eeg:
+                self._watch.take(stamps + track.offset, values)
+            self.faults = self._watch.faults
+        except Exception:  # whatever a signal does to the watch, the recording must go on
+            self._watch, self.faults = None, {"": UNWATCHED}
 
 
 def _record(parent: Parent) -> None:
@@ -85,11 +123,12 @@ def _record(parent: Parent) -> None:
     configure(lsl, _LOOK_EVERY_S)
     directory = Directory()
     inlets = [directory.open(uid, own_clock) for uid, own_clock in settings["devices"].values()]
+    companions = Companions(lsl.also_record, inlets.copy())
     inlets += [directory.open(uid) for uid in settings["task"]]
     try:
         writer = XdfWriter(Path(settings["path"]))
         try:
-            _copy_until_told(parent, writer, inlets, _watch(directory, lsl, inlets, writer, parent.gone))
+            _copy_until_told(parent, writer, inlets, _slow_jobs(directory, companions, writer, parent.gone))
         finally:
             writer.close()
     except OSError as error:
@@ -99,51 +138,43 @@ def _record(parent: Parent) -> None:
 
 
 def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], newcomers: deque[Inlet]) -> None:
-    clock = library().local_clock
     tracks = [_Track(inlet, writer) for inlet in inlets]
     devices = dict(zip(parent.settings["devices"], tracks, strict=False))
+    reader = _Reader(devices.get("eeg"), parent.settings["eeg"])
     beat, last = 0, False
     while not last:
         last = parent.gone.wait(_WRITE_EVERY_S)
         while newcomers:
             tracks.append(_Track(newcomers.popleft(), writer))
         now = time.monotonic()
-        for track in tracks:
-            track.copy(now, clock())
+        for track, (stamps, values) in [(track, track.copy(now)) for track in tracks]:
+            if len(stamps):
+                reader.read(track, stamps, values)
         if (beat := beat + 1) % _BOUNDARY_ROUNDS == 0:
             writer.boundary()
-        parent.send(
-            beat=beat,
-            seq=max(track.seq for track in tracks),
-            receiving=all(track.count for track in devices.values()),
-            health={role: track.health(now) for role, track in devices.items()},
-        )
+        if beat % _REPORT_ROUNDS == 0:
+            parent.send(
+                beat=beat,
+                seq=reader.seq,
+                receiving=all(track.count for track in devices.values()),
+                health={role: track.health(now) for role, track in devices.items()},
+                faults=reader.faults,
+            )
 
 
-def _watch(
-    directory: Directory, lsl: Lsl, inlets: list[Inlet], writer: XdfWriter, gone: threading.Event
-) -> deque[Inlet]:
-    """The slow jobs, off the writing thread: syncing the disk, and opening streams that appear later."""
+def _slow_jobs(directory: Directory, companions: Companions, writer: XdfWriter, gone: threading.Event) -> deque[Inlet]:
+    """Off the writing thread: syncing the disk, and opening the streams beside the devices."""
     newcomers: deque[Inlet] = deque()
-    known = {inlet.info.uid for inlet in inlets}
-    # A decoder's source id begins with the uid of the EEG that it reads, so another room's is left alone.
-    sources = tuple(known)
-    identities: set[tuple[str, str]] = set()
-
-    def wanted(info: StreamInfo) -> bool:
-        decoded = info.name.startswith(DECODED_PREFIX) and info.source_id.startswith(sources)
-        recovered = bool(info.source_id) and (info.name, info.source_id) in identities  # liblsl reconnects it
-        return not (info.uid in known or recovered) and (decoded or any(m.fits(info) for m in lsl.also_record))
 
     def work() -> None:
-        while not gone.wait(_SYNC_EVERY_S):
-            with suppress(OSError, ValueError):
-                writer.sync()
-            for info in filter(wanted, directory.streams()):
-                known.add(info.uid)
-                identities.add((info.name, info.source_id))
+        while not gone.is_set():
+            for info in companions.newcomers(directory.streams()):
                 with suppress(OculabError):
                     newcomers.append(directory.open(info.uid))
+                    companions.take(info)
+            gone.wait(_SYNC_EVERY_S)
+            with suppress(OSError, ValueError):
+                writer.sync()
 
     threading.Thread(target=work, daemon=True).start()
     return newcomers

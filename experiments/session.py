@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import rich.console
 from filelock import FileLock, Timeout
 
-from experiments.checks import check_disk, checks_table, require_ready
+from experiments.checks.machine import check_disk
+from experiments.checks.results import checks_table, require_ready
 from experiments.console import Console
 from experiments.procedure import Procedure, make_task, unfinished_runs
 from experiments.simulation.rig import rehearsal_rig
@@ -95,7 +96,7 @@ def run_session(
         with ExitStack() as resources:
             site = _site(header, folder, resources, headless)
             length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
-            checks = [*site.checks, check_disk(folder.path, site.streams, length_s)]
+            checks = [*site.checks, check_disk(folder.path, list(site.devices.values()), length_s)]
             if site.simulated and not header.simulated:
                 raise OculabError(
                     "The streams found are simulated. Stop `oculab simulate`, or rehearse with --simulate."
@@ -103,6 +104,8 @@ def run_session(
             if not headless or any(check.status != "ok" for check in checks):
                 terminal.print(checks_table(checks))
             require_ready(checks, override_checks)
+            if gaze := site.devices.get("gaze"):
+                header = replace(header, rig=header.rig.replace(gaze=header.rig.gaze.for_stream(gaze).model_dump()))
             if not resume:
                 folder.create(header)
             resources.enter_context(FileLock(folder.path / ".lock", timeout=0))

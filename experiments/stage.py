@@ -1,7 +1,8 @@
-"""Frame by frame: showing views, stamping markers at the flip, and obeying the experimenter's keys."""
+"""Frame by frame: showing views, and stamping markers at the flip."""
 
 import math
 import zlib
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,23 +10,17 @@ from typing import Any
 import numpy as np
 
 from experiments.console import Console
+from experiments.controls import Controls
+from experiments.watch.alarms import Alarms
 from experiments.wiring import Wiring
 from protocols import scene
-from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.session import SessionHeader
+from protocols.triggers import code_of
 from stimuli.views import BallsView, DotView, TextView, View
-from stimuli.window import CLOSED
 
-_HEALTH_EVERY_S = 0.1
-
-
-class Redo(Exception):
-    """The experimenter wants the run again."""
-
-
-class Quit(Exception):
-    """The experimenter ends the session."""
+# The watch needs two changes of the patch to tell that the photodiode has slipped, so there are two in this time.
+_PATCH_TEST_S, _PATCH_GAP_S = 3.7, 0.3
 
 
 @dataclass(slots=True)
@@ -49,16 +44,14 @@ class Stage:
         """The task's time at the coming flip. It stands still in a pause."""
         self.frames = self.dropped = self.markers_sent = 0
         self.gaze_offset = (0.0, 0.0)
-        self.can_redo = False
-        self.validate: Callable[[], None] | None = None
+        self.alarms, self.controls = Alarms(wiring, self.rig, console), Controls(self)
+        self.pending: list[Marker] = []
+        """The markers of the coming flip."""
         self._empty_row = np.full(scene.POSITIONS + 2 * scene_objects(header), np.nan, np.float32)
-        self._pending: list[Marker] = []
-        self._requests: list[str] = []
-        self._controls = {*self.rig.keys.model_dump().values(), CLOSED} - {self.rig.keys.go_on}
-        self._light = self._paused = self._validating = False
+        self._stale_s = header.protocol.stale_s
+        self._light, self._light_changes = False, deque([-math.inf] * 2, maxlen=2)
+        self._tests_patch = wiring.photodiode and self.rig.patch.self_test
         self._last_flip: float | None = None
-        self._health_due = -math.inf
-        self._stalled: list[str] = []
 
     def rng(self, *purpose: object) -> np.random.Generator:
         """The same seed and purpose give the same numbers, also after a redo or a resume."""
@@ -66,7 +59,7 @@ class Stage:
 
     def mark(self, event: str, **fields: Any) -> Marker:
         """Sent with the next flip. With `light=True` the photodiode's patch changes on that flip."""
-        self._pending.append(marker := Marker(event, -1, fields))
+        self.pending.append(marker := Marker(event, -1, fields))
         return marker
 
     def prepare(self, view: View) -> None:
@@ -78,8 +71,7 @@ class Stage:
         self._last_flip = None
 
     def flip(self, view: View) -> Frame:
-        if self._requests or (self._stalled and not self._paused):
-            self._obey()
+        self.controls.obey()
         return self.present(view)
 
     def hold(self, view: View, seconds: float) -> list[Frame]:
@@ -111,37 +103,53 @@ class Stage:
 
     def drop_pending(self) -> None:
         """For events that will now never be shown."""
-        self._pending.clear()
+        self.pending.clear()
 
     def present(self, view: View) -> Frame:
         """One flip, with no pause and no stop before it."""
-        markers, self._pending = self._pending, []
-        self._light ^= any(marker.fields.get("light") for marker in markers)
+        markers = self._due_markers()
+        changed = any(marker.fields.get("light") for marker in markers)
+        self._light ^= changed
         time = self.wiring.display.show(view, self._light)
-        for marker in markers:
-            self._send(marker, time)
+        if changed:
+            self._light_changes.append(time)
+        self._send(markers, time)
         row = self._row(view, time)
         self.wiring.publisher.scene(row, time)
         interval = self.period_s if self._last_flip is None else time - self._last_flip
-        self.dropped += max(0, round(interval / self.period_s) - 1)
+        dropped = max(0, round(interval / self.period_s) - 1)
+        self.dropped += dropped
         self.frames += 1
         self.clock += interval
-        self._last_flip = time
-        keys = self.wiring.keys()
-        if keys:
-            self._requests += [key for key in keys if key in self._controls]
-        if time >= self._health_due:
-            self._health_due = time + _HEALTH_EVERY_S
-            self._watch_streams()
+        self.console.clock, self.console.dropped, self._last_flip = self.clock, self.dropped, time
+        if keys := self.wiring.keys():
+            self.controls.hear(keys)
+        x, _, age = row[scene.GAZE_X : scene.GAZE_AGE + 1].tolist()
+        self.alarms.frame(time, interval, dropped * self.period_s, age <= self._stale_s and not math.isnan(x))
         return Frame(time, keys, row)
 
-    def _send(self, marker: Marker, time: float) -> None:
-        marker.seq, marker.time, marker.fields["frame"] = self.markers_sent, time, self.frames
-        if "light" in marker.fields:
-            marker.fields["light"] = int(self._light)
-        self.markers_sent += 1
-        self.wiring.publisher.marker(marker.encode(), time)
-        self._log(marker)
+    def _due_markers(self) -> list[Marker]:
+        """The task's own come first, so that no alarm delays their trigger pulse."""
+        markers, self.pending, self.alarms.markers = self.pending + self.alarms.markers, [], []
+        if self._tests_patch and not markers and self._last_flip and self.alarms.demand.timed:
+            before_last, last = self._light_changes
+            if self._last_flip > max(before_last + _PATCH_TEST_S, last + _PATCH_GAP_S):
+                return [Marker("patch_test", -1, {"light": True})]
+        return markers
+
+    def _send(self, markers: list[Marker], time: float) -> None:
+        for marker in markers:
+            if self.wiring.triggers and (code := code_of(marker)):
+                self.wiring.triggers.send(code, time)
+                marker.fields["code"] = code
+        for marker in markers:
+            marker.seq, marker.time, marker.fields["frame"] = self.markers_sent, time, self.frames
+            if "light" in marker.fields:
+                marker.fields["light"] = int(self._light)
+            self.markers_sent += 1
+            self.wiring.publisher.marker(marker.encode(), time)
+            self._log(marker)
+            self.alarms.see(marker)
 
     def _row(self, view: View, time: float) -> np.ndarray:
         row = self._empty_row.copy()
@@ -154,60 +162,6 @@ class Stage:
         dx, dy = self.gaze_offset
         row[: scene.POSITIONS] = self.frames, self._light, highlight, x - dx, y - dy, time - seen
         return row
-
-    def _watch_streams(self) -> None:
-        health = self.wiring.recorder.health()
-        self.console.report(health, self.clock, self.dropped)
-        stalled = [role for role, stream in health.items() if stream.age_s > self.rig.lsl.stall_s]
-        if stalled != self._stalled:
-            self._stalled = stalled
-            text = f"No data from {' or '.join(stalled)}. The task is paused. Check the device and its program."
-            self.console.alarm(text if stalled else "")
-
-    def _obey(self) -> None:
-        keys = self.rig.keys
-        requests, self._requests = self._requests, []
-        if CLOSED in requests:
-            raise OculabError("The task's window was closed.")
-        if keys.quit in requests:
-            raise Quit
-        if keys.redo in requests and self.can_redo:
-            raise Redo
-        validate = keys.validation in requests and self.validate is not None and not self._validating
-        if not self._paused and (self._stalled or validate or keys.pause in requests):
-            self._pause(validate)
-        elif validate:
-            self.run_validation()
-            self.mark("wait", key=keys.go_on)
-
-    def run_validation(self) -> None:
-        if self.validate:
-            self._validating = True
-            try:
-                self.validate()
-            finally:
-                self._validating = False
-
-    def _pause(self, validate: bool) -> None:
-        held, self._pending = self._pending, []
-        clock, dropped, prompt = self.clock, self.dropped, self.console.prompt
-        self._paused = True
-        try:
-            self.mark("pause", reason=f"no {' or '.join(self._stalled)}" if self._stalled else "key")
-            self.present(TextView(self.texts.paused))
-            if validate:
-                self.run_validation()
-            while True:
-                while self._stalled:
-                    self.flip(TextView(self.texts.paused))
-                self.wait(self.texts.paused, "Paused, and every stream is running.")
-                if not self._stalled:
-                    break
-        finally:
-            self._paused = False
-        self.clock, self.dropped, self._pending = clock, dropped, held
-        self._pending.insert(0, Marker("resume", -1))
-        self.console.say(prompt)
 
 
 def scene_objects(header: SessionHeader) -> int:

@@ -61,7 +61,7 @@ def validate_gaze(stage: Stage) -> None:
             frames = stage.hold(
                 DotView((x, y), 0.5 * screen.px_per_deg, stage.header.protocol.text_colour), settings.point_s
             )
-            samples.append(_gaze_samples(frames))
+            samples.append(_gaze_samples(frames, stage.header.protocol.stale_s))
         quality = assess(targets, samples, settings, screen)
         stage.gaze_offset = quality.offset_px
         stage.mark("validation", **asdict(quality))
@@ -70,17 +70,18 @@ def validate_gaze(stage: Stage) -> None:
         if quality.passed:
             return
         stage.console.say(
-            f"Calibrate the tracker, then press {keys.validation.upper()} to try again, "
+            f"Calibrate the tracker ({keys.calibrate.upper()} frees the screen for that). "
+            f"Then press {keys.validation.upper()} to try again, "
             f"or {keys.go_on.upper()} to go on as it is."
         )
         if stage.choose(TextView(stage.texts.paused), [keys.go_on, keys.validation]) == keys.go_on:
             return
 
 
-def _gaze_samples(frames: list[Frame]) -> np.ndarray:
+def _gaze_samples(frames: list[Frame], stale_s: float) -> np.ndarray:
     """Rows of the time since the dot appeared, x and y. Stale gaze is NaN."""
     rows = np.array([[frame.time - frames[0].time, *frame.gaze, frame.row[scene.GAZE_AGE]] for frame in frames])
-    fresh = rows[:, 3] < 0.1
+    fresh = rows[:, 3] <= stale_s
     rows[fresh, 0] -= rows[fresh, 3]
     rows[~fresh, 1:3] = np.nan
     return rows[:, :3]

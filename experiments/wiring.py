@@ -21,6 +21,8 @@ class Display(Protocol):
     def show(self, view: View, light: bool) -> float: ...
     def pointer(self) -> tuple[float, float, bool]: ...
     def rush(self) -> AbstractContextManager[None]: ...
+    def aside(self) -> AbstractContextManager[None]:
+        """Meanwhile the screen is free for another program."""
 
 
 class Publisher(Protocol):
@@ -33,14 +35,27 @@ class Health:
     age_s: float
     """Since the last sample reached the disk."""
     sfreq: float
+    refusal: str = ""
+    """Why a stream of the same name is not taken in its place."""
 
 
 class Recorder(Protocol):
     def health(self) -> dict[str, Health]:
         """For each required stream. Raises OculabError once nothing more can be recorded."""
 
+    def faults(self) -> dict[str, str]:
+        """What is wrong with each of the amplifier's channels that is bad now."""
+
     def wait_for_marker(self, seq: int) -> bool:
         """Whether this marker has reached the file, after a short wait."""
+
+
+class TriggerLine(Protocol):
+    """No call waits."""
+
+    def send(self, code: int, flip: float) -> None: ...
+    @property
+    def dead(self) -> bool: ...
 
 
 class Judge(Protocol):
@@ -60,4 +75,8 @@ class Wiring:
     gaze: Callable[[], GazeSample] | None
     publisher: Publisher
     recorder: Recorder
+    triggers: TriggerLine | None = None
+    photodiode: bool = False
+    """Whether the recorder sees one."""
+    terminal_keys: bool = False
     judge: Judge | None = None

@@ -15,7 +15,7 @@ from protocols.decoders import LiveDecoder
 from protocols.eeg_format import EegFormat
 from protocols.rig import Rig
 from protocols.session import SessionFolder, SessionHeader
-from protocols.streams import StreamMatch, candidates, pick
+from protocols.streams import StreamInfo, StreamMatch, pick
 
 if TYPE_CHECKING:
     from experiments.lab import Lab
@@ -27,9 +27,7 @@ def make_judge(site: "Lab | Headless", header: SessionHeader, folder: SessionFol
     if isinstance(site, Headless):
         return InProcessJudge(site, header.rig, lambda: _train(folder.path))
     settings = {"session": str(folder.path), "rig": header.rig.model_dump(mode="json"), "markers": site.task_uids[0]}
-    judge = ProcessJudge(
-        "oculab.closed_loop", settings | {"eeg": site.streams[0].source_id, "name": site.streams[0].name}
-    )
+    judge = ProcessJudge("oculab.closed_loop", settings | {"eeg": site.devices["eeg"].to_xml()})
     resources.callback(judge.close)
     return judge
 
@@ -52,10 +50,14 @@ def _decode(parent: Parent) -> None:
     configure(rig.lsl)
     decoder, detail = _train(Path(settings["session"]))
     # By identity and not by uid, which changes if the amplifier's program was restarted in the break.
-    directory, match = Directory(), StreamMatch(name=settings["name"], source_id=settings["eeg"])
-    eeg = directory.open(
-        pick("eeg", match, directory.wait(lambda found: bool(candidates("eeg", match, found)), 60, 0)).uid
-    )
+    directory, device = Directory(), StreamInfo.from_xml(settings["eeg"])
+
+    def same(streams: list[StreamInfo]) -> list[StreamInfo]:
+        named = [info for info in streams if (info.name, info.type) == (device.name, device.type)]
+        return [info for info in named if not device.difference(info, described=False)]
+
+    found = same(directory.wait(lambda streams: bool(same(streams)), 60, 0))
+    eeg = directory.open(pick("eeg", StreamMatch(channel_count=len(device.channels)), found).uid)
     eeg.own_clock = EegFormat(eeg.info, rig.eeg).own_clock
     feed = Feed(decoder, eeg.info, rig, simulated=False)
     serve_decoder(

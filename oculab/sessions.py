@@ -6,13 +6,14 @@ from pathlib import Path
 
 import rich.console
 
-from experiments.checks import Check, check_disk
+from experiments.checks.machine import check_disk
+from experiments.checks.results import Check
 from experiments.session import JudgeMaker, SessionResult, new_header, resumed_header, run_session
 from experiments.simulation.rig import rehearsal_rig
 from protocols.catalogue import TASKS, Protocol, load_protocol
 from protocols.errors import OculabError, listing, require_choice
 from protocols.rig import Rig, load_rig
-from protocols.session import SessionFolder
+from protocols.session import SessionFolder, SessionHeader
 from protocols.template import commented_toml
 
 RigSource = Rig | str | Path | None
@@ -41,7 +42,23 @@ def run(
     override_checks: bool = False,
 ) -> SessionResult:
     """Run and record a session. `headless` implies `simulate`; `mouse` is a try-out with the mouse as gaze."""
-    chosen, setup, simulate = _as_protocol(protocol), as_rig(rig), simulate or headless
+    header, folder = plan(protocol, participant, session, rig, data, seed, simulate or headless, resume, mouse)
+    return conduct(header, folder, headless, resume, override_checks)
+
+
+def plan(
+    protocol: Protocol | str | Path,
+    participant: str,
+    session: str,
+    rig: RigSource,
+    data: str | Path,
+    seed: int | None,
+    simulate: bool,
+    resume: bool,
+    mouse: bool,
+) -> tuple[SessionHeader, SessionFolder]:
+    """What would be run, and where. Nothing is opened or written."""
+    chosen, setup = _as_protocol(protocol), as_rig(rig)
     if mouse and simulate:
         raise OculabError("The simulated participant has its own gaze. Give --mouse or --simulate, not both.")
     if mouse:
@@ -52,6 +69,13 @@ def run(
     header = new_header(chosen, setup, participant, session, seed, simulate)
     if resume:
         header = resumed_header(folder, header, seed, new_rig=rig is not None)
+    return header, folder
+
+
+def conduct(
+    header: SessionHeader, folder: SessionFolder, headless: bool, resume: bool, override_checks: bool
+) -> SessionResult:
+    chosen = header.protocol
     judge: JudgeMaker | None = None
     if chosen.task == "balls" and chosen.closed_loop.enabled:
         if header.rig.eeg.source != "lsl":
@@ -88,7 +112,7 @@ def check(
     length_s = sum(RUNNERS[chosen.task](chosen, setup).length_s(each) + each.rest_before_s for each in chosen.runs("1"))
     with ExitStack() as resources:
         lab = Lab(chosen, setup, resources, "check" if simulate else None)
-        return [*lab.checks, check_disk(Path(data), lab.streams, length_s)]
+        return [*lab.checks, check_disk(Path(data), list(lab.devices.values()), length_s)]
 
 
 def simulate_devices(

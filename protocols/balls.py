@@ -167,6 +167,10 @@ class BallsProtocol(BaseProtocol):
             raise ValueError("closed_loop.training_blocks must be above practice_blocks and below blocks.")
         return self
 
+    @property
+    def stale_s(self) -> float:
+        return self.selection.stale_s
+
     def order_for(self, participant: str) -> tuple[Condition, ...]:
         if self.order:
             return tuple(self.order)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from protocols.errors import OculabError, did_you_mean
 
 HEO, VEO, PHOTODIODE, MICROPHONE, COUNTER = "HEO", "VEO", "PHOTO", "MIC", "COUNTER"
+TRIGGERS = "TRIGGER"
 BALLS_SITES = "F3 Fz F4 C3 Cz C4 P1 P3 Pz P2 P4 PO7 PO3 POz PO4 PO8 O1 Oz O2".split()  # noqa: SIM905
 
 _ALIASES = {

@@ -13,6 +13,8 @@ from protocols.streams import StreamInfo, StreamMatch
 
 Clock = Literal["lsl", "own"]
 Unit = Literal["V", "mV", "uV", "nV"]
+USUAL_LATENCY_S = 0.14
+"""That of the Tobii 4C of Zhao et al., which stands in where nothing else is known."""
 
 
 class Eye(Settings):
@@ -44,6 +46,7 @@ class Profile(Settings):
 class GazeProfile(Profile):
     layout: GazeLayout | None = None
     refuse: str = ""
+    latency_s: float | None = None
 
 
 class EegProfile(Profile):

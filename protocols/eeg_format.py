@@ -42,13 +42,13 @@ class EegFormat:
         for name, spec in ((HEO, eeg.heo), (VEO, eeg.veo)):
             if spec and ":" in spec:
                 self._derive(name, spec, labels)
-        self._reference = [_locate(name, labels, self.ch_names) for name in eeg.reference]
+        self.chosen_reference = [_locate(name, labels, self.ch_names) for name in eeg.reference]
         self._adopt(found, labels, eeg)
-        named = {*self._reference, *(row for pair in self.pairs.values() for row in pair)}
+        named = {*self.chosen_reference, *(row for pair in self.pairs.values() for row in pair)}
         self.electrodes = [row for row in range(len(labels)) if self.kinds[row] != "misc" or row in named]
         """The recorded rows that are on the participant's skin and in use."""
         sockets = [row for row, sensor in enumerate(found) if sensor == "socket"]
-        self._referred = [
+        self.referred = [
             row for row, kind in enumerate(self.kinds) if kind == "eeg" or (row in sockets and self.unreferenced)
         ]
         own = {canonical(name) for name in (*profile.reference, info.notes.get("reference", "")) if name}
@@ -110,8 +110,8 @@ class EegFormat:
 
     def reference_rows(self, bad: Collection[int] = ()) -> list[int]:
         """The rig's own choice, or for an amplifier without a reference the scalp electrodes that are not `bad`."""
-        if self._reference or not self.unreferenced:
-            return self._reference
+        if self.chosen_reference or not self.unreferenced:
+            return self.chosen_reference
         good = [row for row in self.scalp if row not in bad]
         return good if 2 * len(good) > len(self.scalp) else self.scalp
 
@@ -119,14 +119,9 @@ class EegFormat:
         """Subtracts the reference, in place."""
         if rows := self.reference_rows(bad):
             reference = sum(data[row] for row in rows) / len(rows)
-            for row in self._referred:
+            for row in self.referred:
                 data[row] -= reference
         return data
-
-    def flat(self, samples: np.ndarray) -> np.ndarray:
-        values = np.nan_to_num(samples[:: max(1, len(samples) // 5000), self._columns])
-        still = values.max(axis=0) == values.min(axis=0)
-        return np.array([*still, *(still[plus] or still[minus] for plus, minus in self.pairs.values())])
 
     def amplitude_problem(self, volts: np.ndarray) -> str:
         """Why these signals cannot be in volts, or an empty string."""

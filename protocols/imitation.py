@@ -1,6 +1,6 @@
 """The imitation protocol (Cai et al. 2011)."""
 
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
@@ -25,6 +25,8 @@ Movement = Literal[
 ]
 MOVEMENTS: tuple[Movement, ...] = get_args(Movement)  # in the order of the paper's Figure 3
 EYE_MOVEMENTS = ("blink", "roll_eyes", "look_sideways", "look_up_down")
+HIDING_THE_EYES = ("bend_head", "shake_head", "blink", "roll_eyes", "squint", "scowl", "smile", "scratch_cheek")
+"""A tracker may see nothing of the eyes in these."""
 
 
 class ImitationTexts(Texts):
@@ -69,6 +71,7 @@ class ImitationProtocol(BaseProtocol):
     """Which experiment this is."""
     background: Colour = "#303030"
     """The screen's colour."""
+    uses_gaze: ClassVar[bool] = False
     sessions: int = Field(2, ge=1, le=100)
     """The paper's sessions. Each is one run of the same recording."""
     repeats: int = Field(2, ge=1, le=100)

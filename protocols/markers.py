@@ -14,8 +14,11 @@ EVENTS = {
     "file_check": "The file was read back and compared with the marker log.",
     "wait": "A screen appeared that waits for the experimenter's key.",
     "rest": "A rest began.",
-    "pause": "The task was paused, by a key or by a stalled stream.",
+    "pause": "The task was paused, by a key, a stalled stream or lost eyes.",
     "resume": "The task went on after a pause.",
+    "alarm": "A signal went bad; reason says how, kind which sort of alarm it is, and channels where.",
+    "alarm_end": "That signal is good again.",
+    "patch_test": "The patch changed without an event, to test the photodiode.",
     "validation_point": "A validation dot appeared.",
     "validation": "The result of validating the tracker, and the offset now subtracted from gaze.",
     "balls_start": "The balls appeared. Holds the condition and each ball's number of dots.",
@@ -43,12 +46,18 @@ class Marker:
     seq: int
     """Counts from 0 in each recording file, so that a missing marker shows."""
     fields: dict[str, Any] = field(default_factory=dict)
-    """Always has `frame`, the scene's frame number; `light` where the photodiode's patch changed."""
+    """Always has `frame`, the scene's frame number; `light` where the patch changed; `code` with a trigger box."""
     time: float = 0.0
     """The flip that showed the event, on the LSL clock."""
 
     def __getitem__(self, key: str) -> Any:
         return self.fields[key]
+
+    @property
+    def label(self) -> str:
+        """`event`, or `event/detail`."""
+        detail = self.fields.get("condition") or self.fields.get("movement")
+        return f"{self.event}/{detail}" if detail else self.event
 
     def encode(self) -> str:
         if self.event not in EVENTS:

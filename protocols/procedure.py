@@ -2,7 +2,7 @@
 
 import string
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -83,6 +83,13 @@ class BaseProtocol(Settings):
     """Checking the eye tracker against dots."""
     texts: Texts = Texts()
     """Everything that the participant reads. Translate freely."""
+
+    uses_gaze: ClassVar[bool] = True
+
+    @property
+    def stale_s(self) -> float:
+        """Gaze that is older than this is of no use to a frame."""
+        return 0.1
 
     def runs(self, participant: str) -> list[Run]:
         raise NotImplementedError

@@ -1,16 +1,17 @@
 """The rig: one lab's screen, devices and keys."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from protocols.devices import Clock, GazeLayout, Unit, profiles
+from protocols.devices import USUAL_LATENCY_S, Clock, GazeLayout, Unit, gaze_profile, profiles
 from protocols.errors import did_you_mean
 from protocols.screen import Screen
 from protocols.settings import Name, Settings, parse_settings, read_toml
 from protocols.simulation import Simulation
-from protocols.streams import MAX_CHANNELS, StreamMatch
+from protocols.streams import MAX_CHANNELS, StreamInfo, StreamMatch
+from protocols.triggers import Triggers
 
 Names = Annotated[list[Name], Field(max_length=MAX_CHANNELS)]
 
@@ -78,8 +79,9 @@ class Gaze(Settings):
     """"lsl"; "mouse" for a try-out; or "none", which the imitation and grid tasks allow."""
     profile: Name = "auto"
     """auto, generic, tobii-pro, tobii-stream-engine, titta, gazepoint or eyelink."""
-    latency_s: float = Field(0.14, ge=0, le=2)
-    """From an eye movement to the time stamp that shows it. Validation and the report measure it."""
+    given_latency_s: float | None = Field(None, ge=0, le=2, alias="latency_s", examples=[0.14])
+    """From an eye movement to the time stamp that shows it. Without it, that of the tracker's profile, or else
+    0.14. Validation and the report measure it."""
     clock: Clock | None = Field(None, examples=["own"])
     """"own" if the stream is not stamped with the LSL clock; it is then timed by its arrival."""
     layout: GazeLayout | None = Field(
@@ -93,6 +95,19 @@ class Gaze(Settings):
     @classmethod
     def _known_profile(cls, name: str) -> str:
         return _profile_name(name, list(profiles().gaze))
+
+    @property
+    def latency_s(self) -> float:
+        return USUAL_LATENCY_S if self.given_latency_s is None else self.given_latency_s
+
+    def known_latency_s(self, info: StreamInfo) -> float | None:
+        """The rig's, or else the profile's."""
+        return gaze_profile(self.profile, info).latency_s if self.given_latency_s is None else self.given_latency_s
+
+    def for_stream(self, info: StreamInfo) -> Self:
+        """With the latency settled, as a session stores it."""
+        known = self.known_latency_s(info)
+        return self.replace(latency_s=USUAL_LATENCY_S if known is None else known)
 
     @property
     def effective_latency_s(self) -> float:
@@ -110,6 +125,8 @@ class Patch(Settings):
     """Where the photodiode sits."""
     size_px: int = Field(40, ge=0, le=500)
     """The side of the square under it; 0 for none."""
+    self_test: bool = True
+    """Change the square between events too, every few seconds, so that a photodiode that slips is noticed at once."""
 
 
 class Keys(Settings):
@@ -121,8 +138,17 @@ class Keys(Settings):
     """Starts this run again; between runs, the last one."""
     validation: Name = "v"
     """Validates the tracker now."""
+    calibrate: Name = "c"
+    """Takes the task's window away, for the tracker's own calibration, and brings it back."""
     quit: Name = "escape"
     """Ends the session, which --resume takes up again."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spare_key_to_calibrate(cls, keys: Any) -> Any:
+        """A rig that does not know this key may use C for something else."""
+        taken = isinstance(keys, dict) and "calibrate" not in keys and "c" in keys.values()
+        return keys | {"calibrate": next(key for key in "kbdefg" if key not in keys.values())} if taken else keys
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -148,7 +174,9 @@ class Rig(Settings):
     gaze: Gaze = Gaze()
     """The eye tracker."""
     keys: Keys = Keys()
-    """The experimenter's keys, pressed while the task's window has the focus."""
+    """The experimenter's keys, pressed in the task's window or in the terminal."""
+    triggers: Triggers = Triggers()
+    """A code for each event, to the amplifier's trigger input."""
     simulation: Simulation = Simulation()
     """Used only with --simulate or --headless."""
 

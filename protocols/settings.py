@@ -34,7 +34,12 @@ class Settings(BaseModel):
     """Immutable, with no unknown keys. A field's docstring is its comment in `oculab init`."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+        serialize_by_alias=True,
     )
 
     def replace(self, **changes: Any) -> Self:
@@ -132,7 +137,7 @@ def _keys_at(model: type[Settings], location: tuple[Any, ...]) -> list[str]:
     for part in location:
         if part in model.model_fields:
             model = table_type(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def table_type(annotation: Any) -> type[Settings] | None:

@@ -8,12 +8,14 @@ from protocols.settings import Name, Seconds, Settings, Share
 
 Tracker = Literal["generic", "tobii-pro", "tobii-stream-engine", "titta", "gazepoint", "eyelink", "pupil-core"]
 Amplifier = Literal["generic", "actichamp", "brainamp", "biosemi", "egi", "openbci", "muse", "nvx"]
+_LATENCIES_S = {"tobii-pro": 0.0, "titta": 0.0, "eyelink": 0.003}
 
 
 class Fault(Settings):
     kind: Literal[
         "stall", "silent", "lost-samples", "stamp-jump", "unix-clock", "wrong-rate", "no-rate", "bursts", "twin",
-        "wrong-unit", "flat-channel", "noisy-channel", "mains", "no-photodiode",
+        "wrong-unit", "flat-channel", "noisy-channel", "saturated-channel", "mains", "no-photodiode",
+        "lost-triggers", "extra-triggers", "dropped-frames",
         "flipped-x", "flipped-y", "swapped-axes", "gaze-offset", "gaze-lost", "early-key",
     ]  # fmt: skip
     """What goes wrong."""
@@ -26,7 +28,7 @@ class Fault(Settings):
     size: float = 1.0
     """Seconds for stamp-jump, degrees for gaze-offset."""
     channel: Name = "Pz"
-    """For flat-channel and noisy-channel."""
+    """For flat-channel, noisy-channel and saturated-channel."""
 
 
 class Simulation(Settings):
@@ -52,9 +54,13 @@ class Simulation(Settings):
     """Imitate this tracker's stream layout."""
     tracker_hz: float = Field(90.0, ge=10, le=2000)
     """The tracker's true rate."""
-    tracker_latency_s: float = Field(0.14, ge=0, le=1)
-    """The tracker's true latency, whatever gaze.latency_s says."""
+    given_latency_s: float | None = Field(None, ge=0, le=1, alias="tracker_latency_s", examples=[0.14])
+    """The tracker's true latency, whatever gaze.latency_s says. Without it, that of the tracker imitated."""
     display_delay_s: float = Field(0.012, ge=0, le=0.1)
     """From a flip to its light."""
     faults: list[Fault] = Field([], max_length=100)
     """Failures to rehearse, as [{kind = "stall", stream = "eeg", at_s = 30, duration_s = 5}]."""
+
+    @property
+    def tracker_latency_s(self) -> float:
+        return _LATENCIES_S.get(self.tracker, 0.14) if self.given_latency_s is None else self.given_latency_s

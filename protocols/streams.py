@@ -1,6 +1,7 @@
 """Descriptions of LSL streams, as they stand in LSL and XDF headers, and how one stream is picked."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -40,6 +41,11 @@ class StreamInfo:
     @property
     def simulated(self) -> bool:
         return self.notes.get("simulated") == "true"
+
+    @property
+    def tag(self) -> str:
+        """Stands for this device through its restarts. A task's source id ends with that of its EEG."""
+        return f"@{zlib.crc32(repr((self.hostname, self.name, self.source_id)).encode()):08x}"
 
     def __str__(self) -> str:
         return (
@@ -140,6 +146,9 @@ class StreamMatch(Settings):
     channel_count: int | None = Field(None, examples=[32])
     """How many channels it has."""
 
+    def __str__(self) -> str:
+        return ", ".join(f"{key} '{value}'" for key, value in self if value is not None) or "anything"
+
     def fits(self, info: StreamInfo) -> bool:
         patterns = {"name": self.name, "type": self.type, "source_id": self.source_id, "hostname": self.hostname}
         return self.channel_count in (None, len(info.channels)) and all(
@@ -153,6 +162,11 @@ def _like(text: str, pattern: str) -> bool:
 
 def is_of_type(info: StreamInfo, role: str) -> bool:
     return info.type.lower() in _TYPES[role]
+
+
+def is_marker_stream(info: StreamInfo) -> bool:
+    kinds = ("marker", "annotation", "event", "trigger", "stim")
+    return info.format == "string" or any(kind in info.type.lower() for kind in kinds)
 
 
 def candidates(role: str, match: StreamMatch, streams: Sequence[StreamInfo]) -> list[StreamInfo]:

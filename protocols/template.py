@@ -16,8 +16,8 @@ def _table(settings: Settings, prefix: str) -> list[str]:
     keys: list[str] = []
     tables: list[str] = []
     values = settings.model_dump(mode="json", exclude_none=True)
-    for name, field in type(settings).model_fields.items():
-        value, comment = getattr(settings, name), _comment(field.description or "")
+    for attribute, field in type(settings).model_fields.items():
+        name, value, comment = field.alias or attribute, getattr(settings, attribute), _comment(field.description or "")
         if isinstance(value, Settings):
             tables += ["", *comment, f"[{prefix}{name}]", *_table(value, f"{prefix}{name}.")]
         elif value is None:

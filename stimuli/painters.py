@@ -12,7 +12,9 @@ from protocols.errors import OculabError
 from protocols.procedure import BaseProtocol
 from stimuli import ball_images, views
 from stimuli.face import draw_face
+from stimuli.wrapping import wrapped
 
+_TEXT_WIDTH = 0.8
 _FACE_FPS = 24
 _MAX_FACE_FRAMES = 96
 
@@ -164,11 +166,11 @@ class Painter:
     def _new_label(self, text: str, x_px: float, y: float, height: float) -> Any:
         return visual.TextStim(
             self._window,
-            text,
+            wrapped(text, _TEXT_WIDTH * self._width / (height * self._height)),
             font=self._protocol.font,
             pos=(x_px, y * self._height),
             height=round(height * self._height),
-            wrapWidth=0.8 * self._width,
+            wrapWidth=_TEXT_WIDTH * self._width,
             color=self._protocol.text_colour,
             autoLog=False,
         )

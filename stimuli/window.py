@@ -1,5 +1,6 @@
 """The PsychoPy window: flips and their times, the photodiode's patch, keys and the mouse."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -14,9 +15,11 @@ import numpy as np
 from protocols.errors import OculabError
 from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
-from stimuli.views import RatingView, TextView, View
+from stimuli.views import BlackView, RatingView, TextView, View
 
-CLOSED = "window-closed"
+CLOSED, FOCUS_LOST, FOCUS_BACK = "window-closed", "focus-lost", "focus-back"
+"""They come among the keys."""
+_GARBAGE = 20_000
 _SYSTEM_FIX = (
     "On Debian or Ubuntu: sudo apt-get install libgl1 libglu1-mesa libgl1-mesa-dri libfontconfig1. "
     "Elsewhere, update the graphics driver. --headless needs no window."
@@ -30,6 +33,10 @@ class Window:
         from stimuli.painters import Painter
 
         self._clock, self._simulated = clock, simulated
+        self.monitors = _count_monitors(self.window, screen.index)
+        self.hides = False
+        """Whether to vanish for `aside`. That needs keys from elsewhere; otherwise it stays in the task bar."""
+        self._away = False
         scale = self.window.getContentScaleFactor()
         self.size = (round(self.window.size[0] / scale), round(self.window.size[1] / scale))
         self._painter = Painter(self.window, protocol, self.size)
@@ -59,6 +66,7 @@ class Window:
 
     def prepare(self, view: View) -> None:
         self._painter.prepare(view)
+        gc.collect()  # only the collector frees a PsychoPy stimulus, and with it its textures
 
     def draw(self, view: View, light: bool) -> None:
         self._painter.draw(view)
@@ -67,6 +75,12 @@ class Window:
 
     def show(self, view: View, light: bool) -> float:
         """Draw, flip, and return the time of the flip."""
+        if self._away:  # a flip of a window that is not shown may never return
+            time.sleep(self.period_s)
+            self.window.winHandle.dispatch_events()
+            return self._clock()
+        if not gc.isenabled() and isinstance(view, TextView | BlackView) and gc.get_count()[0] > _GARBAGE:
+            gc.collect()
         cursor = self._mouse_is_gaze or isinstance(view, RatingView)
         if cursor != self._cursor:
             self.window.mouseVisible = self._cursor = cursor
@@ -90,11 +104,12 @@ class Window:
 
     @contextmanager
     def rush(self) -> Iterator[None]:
-        """High priority and no garbage collection, for the length of a run."""
+        """High priority for the length of a run, and garbage collection only between its stimuli."""
         from psychopy import core
 
         interval = sys.getswitchinterval()
         gc.collect()
+        gc.freeze()  # so that a collection looks only at what the run has made
         gc.disable()
         sys.setswitchinterval(0.001)  # so that the console's thread cannot hold up a frame
         # On Linux PsychoPy's priority is real-time scheduling, which can starve the recorder.
@@ -105,7 +120,25 @@ class Window:
             if raised:
                 core.rush(False)
             sys.setswitchinterval(interval)
+            gc.unfreeze()
             gc.enable()
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """A full screen is topmost on Windows, so a tracker's calibration would stay behind it."""
+        handle = self.window.winHandle
+        self.window.mouseVisible = self._cursor = self._away = True
+        if self.hides:
+            handle.set_visible(False)
+        else:
+            handle.minimize()
+        try:
+            yield
+        finally:
+            self._away = False
+            if self.hides:
+                handle.set_visible(True)
+            handle.activate()
 
     def close(self) -> None:
         self.window.close()
@@ -131,6 +164,8 @@ class Window:
         self.window.winHandle.push_handlers(
             on_key_press,
             on_close,
+            on_deactivate=lambda: self._keys.append(FOCUS_LOST),
+            on_activate=lambda: self._keys.append(FOCUS_BACK),
             on_mouse_motion=track(False),
             on_mouse_release=track(False),
             on_mouse_press=track(True),
@@ -146,8 +181,24 @@ def require_display() -> None:
         )
 
 
+def declare_dpi_awareness() -> None:
+    """Or Windows reports 1920 x 1080 at 150% as 1280 x 720, and stretches the picture. It must precede any window."""
+    if windows := getattr(ctypes, "windll", None):
+        try:
+            windows.shcore.SetProcessDpiAwareness(2)  # for each monitor
+        except (OSError, AttributeError):  # before Windows 8.1
+            windows.user32.SetProcessDPIAware()
+
+
+def _count_monitors(window: Any, index: int) -> int:
+    """PsychoPy takes the first for one that does not exist. On Linux a monitor may also be an X screen of its own."""
+    display = window.winHandle.display
+    return max(len(display.get_screens()), index + 1 if getattr(display, "x_screen", None) == index else 0)
+
+
 def _open(protocol: BaseProtocol, rig: Rig) -> Any:
     require_display()
+    declare_dpi_awareness()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -88,3 +88,14 @@ def eog_result(imitation_session):
 @pytest.fixture(scope="session")
 def gaze_result(grid_sessions):
     return oculab.analyze(grid_sessions[0])
+
+
+@pytest.fixture
+def virtual_port():
+    """A pseudo-terminal: the descriptor of its far end, and the name of the near one."""
+    if not hasattr(os, "openpty"):
+        pytest.skip("needs a pseudo-terminal")
+    far, near = os.openpty()
+    yield far, os.ttyname(near)
+    os.close(near)
+    os.close(far)

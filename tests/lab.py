@@ -39,14 +39,15 @@ def labrecorder(path, uids):
 
 
 @contextmanager
-def lab_session(folder, screen, protocol, rig, *options):
+def lab_session(folder, screen, protocol, rig, *options, terminal=None):
     files = [
         save(protocol, folder / "protocol.toml"),
         "--rig",
         save(rig.replace(screen={"fullscreen": False}), folder / "rig.toml"),
     ]
     command = [*OCULAB, "run", *files, "--participant", "01", "--data", folder / "data", *options]
-    with subprocess.Popen(command, env=screen, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+    ends = {"stdin": terminal or subprocess.DEVNULL, "stdout": terminal or subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, env=screen, text=True, **ends) as process:
         try:
             yield process
         finally:
@@ -73,7 +74,7 @@ def live_decoder(model, folder):
 
 def await_marker(folder, event, process, seconds=180):
     def logged():
-        assert process.poll() is None, process.stdout.read()
+        assert process.poll() is None, process.stdout and process.stdout.read()
         return next(
             (log.parent for log in folder.rglob("*.log") if f'"{event}"' in log.read_text(encoding="utf-8")), None
         )
@@ -104,7 +105,7 @@ class Counting:
 
     def __init__(self):
         self.name, self.clock = unique("counting"), library().local_clock
-        self.outlet = open_outlet(StreamInfo(self.name, "Test", [{}] * 129, 1000, source_id=self.name))
+        self.outlet = open_outlet(StreamInfo(self.name, "EEG", [{}] * 129, 1000, source_id=self.name))
         self.task, self.uid = LslPublisher(1, self.name), self.outlet.get_info().uid()
         self.samples = self.markers = 0
         self.stop = threading.Event()
@@ -129,7 +130,7 @@ class Counting:
             self.samples, self.markers = self.samples + len(index), self.markers + 1
 
     def recorder(self, path):
-        return RecorderProcess(path, Lsl(), {"eeg": Directory().open(self.uid)}, self.task.uids)
+        return RecorderProcess(path, Lsl(), {"eeg": Directory().open(self.uid)}, self.task.uids, Eeg())
 
     def lost_at_kill(self, process, path, after_s):
         """Seconds of signal and of markers that were sent and are not in the file."""

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy import signal
 
+from analysis.mending import LOST_SHARE, mend
 from analysis.reading.recording import Recording
 from analysis.settings import EogSettings
 from analysis.signals import butterworth, notch, robust_sd, stretches, zero_phase
@@ -46,7 +47,20 @@ class Band:
     mains_hz: float
     trials: list[Trial]
     problems: list[str] = field(default_factory=list)
-    saturated: list[tuple[int, int]] = field(default_factory=list)
+    spoilt: list[tuple[int, int, str]] = field(default_factory=list)
+    """Where the output cannot be trusted, with each span's annotation."""
+    unscored: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each reference, the samples in which it is bad."""
+
+    def leave_out(self, bad: np.ndarray, label: str) -> None:
+        """Nothing is fitted or scored on the trials that these samples touch, as long as any other is left."""
+        if not bad.any():
+            return
+        self.spoilt += [(start, stop, label) for start, stop in stretches(bad)]
+        good = [trial for trial in self.trials if not bad[trial.span].any()]
+        trials = f", and {len(self.trials) - len(good)} of {len(self.trials)} trials are left out" if good else ""
+        self.problems.append(f"For {bad.mean():.0%} of the time the output is marked {label}{trials}.")
+        self.trials = good or self.trials
 
     def filter(self, values: np.ndarray) -> np.ndarray:
         sections = np.vstack([butterworth(self.sfreq, *self.band_hz), notch(self.sfreq, self.mains_hz)])
@@ -78,6 +92,7 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
         )
     if not 0 < settings.band_hz[0] < min(settings.band_hz[1], 10):
         raise OculabError("eog.band_hz must be [low, high], with low above 0 and below 10 Hz.")
+    mend(recording, rows[:4], _stand_in, "it is estimated from its neighbours there, and the output is less reliable")
     raw, ch_names = recording.data[rows], [recording.ch_names[row] for row in rows]
     wiring = np.c_[np.eye(4), -np.ones((4, len(rows) - 4))]
     mains_hz = settings.mains_hz or (
@@ -86,7 +101,13 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
     band = Band(
         ch_names, wiring, raw, raw, sfreq, recording.edges, settings.band_hz, mains_hz, _trials(recording, settings)
     )
-    _check_electrodes(band)
+    lost = {
+        i: recording.faults_of(row)[0].kind for i, row in enumerate(rows[:4]) if recording.bad_share(row) > LOST_SHARE
+    }
+    dead = _check_electrodes(band, lost)
+    # A reference that is flat is the amplifier's own, and does no harm.
+    used = [row for i, row in enumerate(rows) if i not in dead and (i < 4 or np.ptp(recording.data[row]))]
+    band.leave_out(recording.bad_samples(used), "BAD_electrodes")
     band.data = band.filter(band.wiring @ raw)
     return band
 
@@ -99,6 +120,11 @@ def reference_eog(recording: Recording, settings: EogSettings, band: Band) -> tu
             values = recording.signal(spec or name)
             if np.ptp(values) > 1e-9:
                 references[name] = band.filter(values)
+                rows = [find_channel(part.strip(), recording.ch_names) for part in (spec or name).split(":")]
+                band.unscored[name] = recording.bad_samples([row for row in rows if np.ptp(recording.data[row])])
+                if band.unscored[name].mean() > LOST_SHARE:
+                    del references[name]
+                    warnings.append(f"The reference {spec or name} is bad nearly throughout, so {name} is not scored.")
             else:
                 warnings.append(f"The reference {spec or name} is flat, so {name} is not scored.")
     return references, warnings
@@ -131,11 +157,17 @@ def _stronger_hum(data: np.ndarray, sfreq: float) -> int:
     return max((50, 60), key=lambda hertz: power[:, np.abs(frequencies - hertz) <= 1].sum())
 
 
-def _check_electrodes(band: Band) -> None:
+def _stand_in(bad: list[int]) -> np.ndarray | None:
+    return _STAND_INS[bad] if len(bad) == 1 else None
+
+
+def _check_electrodes(band: Band, lost: dict[int, str]) -> set[int]:
+    """Returns the electrodes that are replaced throughout: those `lost` already, and any found dead or bridged."""
     names, raw = band.ch_names, band.raw
     steps = np.diff(raw, axis=1)
     activity = steps[:4].std(axis=1)
     dead = {row: f"{names[row]} is flat" for row in range(4) if activity[row] < max(1e-10, np.median(activity) / 100)}
+    dead = {row: f"{names[row]} is {kind}" for row, kind in lost.items()} | dead
     referenced = band.wiring @ steps
     typical = float(np.median(np.abs(referenced).mean(axis=1)))
     for row in range(4):
@@ -171,4 +203,5 @@ def _check_electrodes(band: Band) -> None:
                 f"{names[row]} is saturated or flat for {share:.1%} of the time; the output there is marked "
                 "BAD_saturated."
             )
-            band.saturated += spans
+            band.spoilt += [(start, stop, "BAD_saturated") for start, stop in spans]
+    return set(dead)

@@ -76,6 +76,7 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
 
     verdict = f"HEO and VEO were extracted from the forehead by the {method} method, with {counts}."
     overall = scores.table.query("default and subset == 'all'").set_index("metric")["value"]
+    references = {name: values for name, values in references.items() if f"{name.lower()}_r" in overall}
     if agreement := [f"r = {overall[f'{name.lower()}_r']:.2f} for {name}" for name in references]:
         verdict += f" Against the reference electrodes, {' and '.join(agreement)}."
     else:
@@ -115,8 +116,8 @@ def _save_signals(report: Report, recording: Recording, band: Band, eog: np.ndar
     info = mne.create_info([HEO, VEO], band.sfreq, "eog")
     info["description"] = "SIMULATED" if recording.simulated else None
     marks = recording.annotations()
-    for start, stop in band.saturated:
-        marks.append(start / band.sfreq, (stop - start) / band.sfreq, "BAD_saturated")
+    for start, stop, label in band.spoilt:
+        marks.append(start / band.sfreq, (stop - start) / band.sfreq, label)
     raw = mne.io.RawArray(eog, info, verbose="error").set_annotations(marks, verbose="error")
     raw.save(report.file("eog_raw.fif"), overwrite=True, verbose="error")
 
@@ -175,7 +176,8 @@ def _add_models(
     )
     if references is not None:
         both = CausalFilter(butterworth(band.sfreq, None, 20.0))(np.vstack([band.data, references]))
-        fitted = calibrated_weights(band.in_trials(both[:4]), band.in_trials(both[4:]))
+        both = band.in_trials(both)[:, ~band.in_trials(band.unscored[HEO] | band.unscored[VEO])]
+        fitted = calibrated_weights(both[:4], both[4:])
         save_model(report.folder / "calibrated-filter", *eog_model(band, fitted, "calibrated", *origin))
         report.text(
             "A filter fitted to these reference electrodes is in calibrated-filter/. Use it on later sessions "

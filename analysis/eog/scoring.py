@@ -22,13 +22,15 @@ def score_methods(scores: Scores, band: Band, result: Extraction, references: di
     for method, eog in result.outputs.items():
         for name, reference in references.items():
             direction, metric = (HEO, VEO).index(name), f"{name.lower()}_r"
+            good = ~band.unscored[name]
+            scored = np.array([good[trial.span].all() for trial in band.trials])
             if not subsets["all"].any():
-                scores.add(method, "all", metric, float(correlation(eog[direction], reference)), 1)
+                scores.add(method, "all", metric, float(correlation(eog[direction, good], reference[good])), 1)
             by_trial = np.array(
                 [correlation(eog[direction, trial.span], reference[trial.span]) for trial in band.trials]
             )
-            for subset, mask in subsets.items():
-                if mask.any():
+            for subset, members in subsets.items():
+                if (mask := members & scored).any():
                     low, high = np.clip(mean_interval(by_trial[mask]), -1, 1)
                     scores.add(method, subset, metric, by_trial[mask].mean(), int(mask.sum()), (low, high))
             if method in result.agreement:

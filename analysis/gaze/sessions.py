@@ -10,6 +10,7 @@ import pandas as pd
 
 from analysis.gaze.fixations import fixation_by_eeg, fixation_by_tracker
 from analysis.gaze.samples import DiskArray, Samples
+from analysis.mending import interpolation, mend_scalp, too_often_bad
 from analysis.models import ModelCard
 from analysis.montage import bad_channels, placed
 from analysis.reading.recording import Recording
@@ -39,7 +40,12 @@ def session_samples(recording: Recording, settings: GazeSettings, seed: int, car
     if settings.labels == "tracker" and recording.gaze is None:
         raise OculabError(f'{recording.source} has no gaze to label by. Set gaze.labels = "dot".')
     tracked = recording.gaze is not None and settings.labels != "dot"
-    bad = bad_channels(recording.data, rows, recording.sfreq)
+    mend_scalp(recording)
+    bad = bad_channels(
+        recording.data, [r for r in rows if recording.ch_names[r] not in recording.zeros], recording.sfreq
+    )
+    bad |= too_often_bad(recording, rows)
+    spoilt = recording.bad_samples([row for row in rows if row not in bad])
     notes = [f"Bad channels: {listing((f'{recording.ch_names[row]} ({why})' for row, why in bad.items()), 30)}."]
     if settings.causal and not card:  # nothing is interpolated live, so the model goes without them
         rows, bad = [row for row in rows if row not in bad], {}
@@ -49,7 +55,11 @@ def session_samples(recording: Recording, settings: GazeSettings, seed: int, car
     windows, records, dots = [], [], list(_dots(recording))
     for block, dot, ended in dots:
         for start, position in _windows(recording, eeg, dot, ended, tracked, settings, rng):
-            if start is not None and recording.unbroken(start, start + length):
+            if (
+                start is not None
+                and recording.unbroken(start, start + length)
+                and not spoilt[start : start + length].any()
+            ):
                 windows.append(eeg[:, start : start + length].T)
                 millimetres = np.r_[position, dot["x"], dot["y"]] * screen.mm_per_px
                 records.append((recording.participant, block, *millimetres, screen.distance_cm))
@@ -86,15 +96,11 @@ def _mend(eeg: np.ndarray, recording: Recording, rows: list[int], bad: list[int]
     if not bad:
         return []
     info, broken = recording.info(rows), [rows.index(row) for row in bad]
-    known = placed(info)
+    known = [row for row in broken if row in placed(info)]
     eeg[broken] = 0
-    if len(set(known) - set(broken)) < 8 or not set(known) & set(broken):
+    if not known or (weights := interpolation(info, known)) is None:
         return ["Their positions are not known, so they were set to zero. Set eeg.montage to have them interpolated."]
-    unit = mne.EvokedArray(np.eye(len(known)), mne.pick_info(info, known), verbose="error")
-    unit.info["bads"] = [info.ch_names[row] for row in broken if row in known]
-    matrix = unit.interpolate_bads(origin="auto", verbose="error").data
-    for row in set(broken) & set(known):
-        eeg[row] = matrix[known.index(row)].astype(np.float32) @ eeg[known]
+    eeg[known] = weights.astype(np.float32) @ eeg
     return ["They were interpolated."]
 
 

@@ -30,11 +30,11 @@ def labelled_trials(trials: Trials) -> Labelled:
     recording, kept = trials.recording, trials.kept
     kept = kept[kept["condition"] != "FA"]
     return Labelled(
-        x=trials.features(kept["sample"], trials.rows),
+        x=trials.features(kept["sample"], trials.decoded_rows),
         conditions=kept["condition"].to_numpy(str),
         negative="CT",
-        ch_names=[recording.ch_names[row] for row in trials.rows],
-        kinds=[recording.kinds[row] for row in trials.rows],
+        ch_names=[recording.ch_names[row] for row in trials.decoded_rows],
+        kinds=[recording.kinds[row] for row in trials.decoded_rows],
         sfreq=recording.sfreq / trials.maker.step,
         blocks=kept["block"].to_numpy(int),
     )
@@ -45,7 +45,7 @@ def intent_card(trials: Trials, method: str) -> ModelCard:
     return ModelCard(
         kind="intent",
         method=method,
-        ch_names=[recording.ch_names[row] for row in trials.rows if recording.kinds[row] == "eeg"],
+        ch_names=[recording.ch_names[row] for row in trials.decoded_rows if recording.kinds[row] == "eeg"],
         sfreq=recording.sfreq,
         preprocessing=trials.maker.to_dict(),
         simulated=recording.simulated,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.intent.features import FeatureMaker
 from analysis.intent.onset import EogOnsets, onset_from_gaze
+from analysis.mending import mend_scalp, too_often_bad
 from analysis.montage import bad_channels
 from analysis.reading.recording import Recording
 from analysis.settings import IntentSettings
@@ -26,9 +27,11 @@ RULES = {
     "fast_ball": "The accelerated ball (FA)",
     "speech": "Speech during the pursuit",
     "amplitude": "Amplitude range too large",
+    "bad_channel": "An electrode was bad, and could not be interpolated",
     "gap": "A gap or pause in the epoch",
     "no_light": "Not seen by the photodiode",
 }
+_MOST_MENDED = 0.05
 _COLUMNS = ["run", "block", "condition", "ball", "seq", "sample", "pursuit_s", *RULES]
 
 
@@ -46,6 +49,25 @@ class Trials:
     @property
     def kept(self) -> pd.DataFrame:
         return self.table[self.table["kept"]].reset_index(drop=True)
+
+    @property
+    def mended(self) -> list[int]:
+        """The channels that are interpolated in more than a few trials. They serve the averages, but no classifier:
+        a run has one condition, so what differs between runs would pass for it.
+        """
+        samples = self.kept["sample"].to_numpy()
+
+        def share(row: int) -> float:
+            faults = [fault for fault in self.recording.faults_of(row) if fault.remedy]
+            return sum(((samples >= fault.start) & (samples < fault.stop)).sum() for fault in faults) / len(samples)
+
+        return [row for row in self.rows if len(samples) and share(row) > _MOST_MENDED]
+
+    @property
+    def decoded_rows(self) -> list[int]:
+        mended = self.mended
+        rows = [row for row in self.rows if row not in mended]
+        return rows if set(rows) & set(self.recording.rows("eeg")) else self.rows
 
     @property
     def display_delay_s(self) -> float:
@@ -87,7 +109,9 @@ def find_trials(recording: Recording, settings: IntentSettings) -> Trials:
     signals = recording.rows("eeg", "eog")
     if not recording.rows("eeg"):
         raise OculabError(f"{recording.source} has no EEG channels. Check eeg.ignore and the channels' types.")
-    bad = bad_channels(recording.data, signals, recording.sfreq)
+    mend_scalp(recording)
+    signals = [row for row in signals if recording.ch_names[row] not in recording.zeros]
+    bad = bad_channels(recording.data, signals, recording.sfreq) | too_often_bad(recording, signals)
     bad |= {find_channel(name, recording.ch_names): "listed as bad" for name in settings.bad_channels}
     rows = [row for row in signals if row not in bad]
     if not set(rows) & set(recording.rows("eeg")):
@@ -107,14 +131,14 @@ def find_trials(recording: Recording, settings: IntentSettings) -> Trials:
 
 
 class _Judge:
-    """The paper's five rules, and two of ours for what a recording can lose."""
+    """The paper's five rules, and three of ours for what a recording can lose."""
 
     def __init__(
         self, recording: Recording, protocol: BallsProtocol, settings: IntentSettings, rows: list[int]
     ) -> None:
         self._recording, self._settings, self._rows, self._rule = recording, settings, rows, protocol.selection
         self._sections = butterworth(recording.sfreq, None, settings.lowpass_hz)
-        self._pauses = recording.bad_spans()
+        self._pauses, self._bad = recording.bad_spans(), recording.bad_samples(rows)
         available = {
             "gaze": bool(recording.gaze and recording.scene),
             "eog": any(recording.ch_names[row] in (HEO, VEO) for row in rows),
@@ -156,6 +180,7 @@ class _Judge:
         pursuit = zero_phase(self._sections, recording.data[self._rows, min(first, sample - 2) : sample])
         return record | {
             "pursuit_s": pursuit_s,
+            "bad_channel": bool(self._bad[sample - before : sample + after].any()),
             "pursuit_duration": self.onset_source != "none" and not shortest <= pursuit_s <= longest,
             "speech": bool((self._levels(self._sound[first:sample]) > self._loud).any()),
             "amplitude": bool(np.ptp(pursuit, axis=1).max() > 1e-6 * self._settings.max_range_uv),

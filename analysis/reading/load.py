@@ -6,16 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.reading.photodiode import align, find_edges, light_delays
+from analysis.reading.external import read_external
+from analysis.reading.faults import electrode_faults, frame_faults, gaze_faults
+from analysis.reading.photodiode import time_by_light
 from analysis.reading.recording import Quality, Recording, Track
-from analysis.reading.vendor import format_of, read_vendor_file
-from analysis.reading.xdf import NoSamples, TaskLog, join_tracks, read_eeg, read_gaze, read_task_log, require_overlap
+from analysis.reading.vendor import UNIT_FIX, format_of, read_vendor_file
+from analysis.reading.xdf import (
+    NoSamples,
+    absent_streams,
+    join_tracks,
+    read_eeg,
+    read_gaze,
+    read_task_log,
+    require_overlap,
+)
 from analysis.settings import ReadSettings
 from analysis.signals import hold_last_finite, stretches
-from protocols.channels import PHOTODIODE
 from protocols.errors import OculabError, listing
 from protocols.rig import Rig, load_rig
 from protocols.session import SessionFolder, find_sessions
+from protocols.streams import candidates
 from protocols.xdf.read import read_xdf
 
 _BETWEEN_FILES_S = 60.0
@@ -47,7 +57,9 @@ def load_recording(path: Path, settings: ReadSettings) -> Recording:
     else:
         recording = read_vendor_file(path, load_rig(settings.rig), settings)
     _fill_holes(recording)
-    _time_by_light(recording)
+    _refer(recording)
+    time_by_light(recording)
+    recording.faults += gaze_faults(recording) + frame_faults(recording)
     return recording
 
 
@@ -72,16 +84,19 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
     if settings.rig:
         mended = load_rig(settings.rig)
         rig = rig.model_copy(update={"eeg": mended.eeg, "gaze": mended.gaze})
+        if streams := candidates("gaze", rig.gaze.stream, [stream.info for stream in file.streams]):
+            rig = rig.model_copy(update={"gaze": rig.gaze.for_stream(streams[0])})
     if log.header and rig.eeg.source == "none" and not settings.eeg_files:
         raise NoSamples(f"{path} is a try-out without EEG, so there is nothing to analyse.")
     if rig.eeg.source == "external" or settings.eeg_files:
-        recording = _read_external(path, rig, log, settings)
+        recording = read_external(path, rig, log.markers, settings)
         recording.quality.warnings += file.problems
     else:
         recording = read_eeg(file, rig, settings)
         require_overlap("eeg", recording.times, log.markers, path)
     recording.quality.notes += log.notes
     recording.quality.missing_markers = log.missing
+    recording.quality.warnings += absent_streams(file, rig, log)
     return replace(
         recording,
         source=path,
@@ -93,50 +108,11 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
     )
 
 
-def _read_external(path: Path, rig: Rig, log: TaskLog, settings: ReadSettings) -> Recording:
-    """The vendor's file in which this recording's pulses of light are found, cut to it and put on its clock."""
-    flips = np.array([marker.time for marker in log.markers if "light" in marker.fields])
-    if not len(flips):
-        raise NoSamples(f"{path} has no event with a change of light, so no vendor's file can be aligned to it.")
-    files = [Path(file) for file in settings.eeg_files] or sorted(filter(format_of, path.parent.iterdir()))
-    if not files:
-        raise OculabError(
-            f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg."
-        )
-    fits = []
-    for file in files:
-        eeg = read_vendor_file(file, rig, settings)
-        if PHOTODIODE not in eeg.ch_names:
-            raise OculabError(
-                f"{file} has no photodiode channel to align by. Name it in eeg.photodiode, and give --rig."
-            )
-        if fit := align(find_edges(eeg.signal(PHOTODIODE), eeg.times, eeg.sfreq, len(flips)).times, flips):
-            fits.append((fit, file, eeg))
-    if not fits:
-        raise NoSamples(
-            f"The pulses of light in {listing(files)} do not match the {len(flips)} events of {path} in exactly one "
-            "way. Check that it is this session's file and that the photodiode was on the patch."
-        )
-    fit, file, eeg = max(fits, key=lambda found: found[0].matched)
-    times = fit.to_lsl(eeg.times)
-    first, last = times.searchsorted([log.markers[0].time - 5, log.markers[-1].time + 5]).tolist()
-    edges = [0, *(edge - first for edge in eeg.edges if first < edge < last), last - first]
-    eeg.quality.aligned = True
-    eeg.quality.notes.append(
-        f"Aligned to {file.name} by {fit.matched} of {len(flips)} pulses of light: clock drift "
-        f"{fit.drift * 1e6:+.0f} ppm, residual {fit.residual_s * 1000:.2f} ms RMS."
-    )
-    return replace(eeg, data=eeg.data[:, first:last], times=times[first:last], edges=edges)
-
-
 def _join(parts: list[Recording]) -> Recording:
     """The computer may have been restarted between two files, so each is moved to follow the one before."""
     first, end = parts[0], -np.inf
     for part in parts:
-        if part.ch_names != first.ch_names or abs(part.sfreq / first.sfreq - 1) > 0.002:
-            raise OculabError(
-                f"{part.source} has other channels or another rate than {first.source}. Analyse each file alone."
-            )
+        first.require_like(part)
         stamps = [part.times.min(), part.times.max(), *(marker.time for marker in part.markers)]
         shift = 0.0 if part is first else end + _BETWEEN_FILES_S - min(stamps)
         end = max(stamps) + shift
@@ -148,6 +124,7 @@ def _join(parts: list[Recording]) -> Recording:
         )
     starts = list(accumulate((len(part.times) for part in parts), initial=0))
     qualities = [part.quality for part in parts]
+    counts = [quality.triggers for quality in qualities if quality.triggers]
     return replace(
         first,
         data=np.hstack([part.data for part in parts]),
@@ -155,6 +132,11 @@ def _join(parts: list[Recording]) -> Recording:
         edges=[0, *(start + edge for start, part in zip(starts, parts, strict=False) for edge in part.edges[1:])],
         header=next((part.header for part in parts if part.header), None),
         markers=[marker for part in parts for marker in part.markers],
+        events=[
+            replace(event, sample=start + event.sample)
+            for start, part in zip(starts, parts, strict=False)
+            for event in part.events
+        ],
         gaze=join_tracks([part.gaze for part in parts if part.gaze]),
         scene=join_tracks([part.scene for part in parts if part.scene]),
         quality=Quality(
@@ -164,6 +146,7 @@ def _join(parts: list[Recording]) -> Recording:
             missing_markers=sum(quality.missing_markers for quality in qualities),
             aligned=first.quality.aligned,
             true_sfreq=first.quality.true_sfreq,
+            triggers=tuple(np.sum(counts, axis=0).tolist()) if counts else None,
         ),
     )
 
@@ -188,29 +171,20 @@ def _fill_holes(recording: Recording) -> None:
             recording.edges = sorted({*recording.edges, *fences})
 
 
-def _time_by_light(recording: Recording) -> None:
-    lit = [m for m in recording.markers if "light" in m.fields and recording.sample_at(m.time) is not None]
-    if PHOTODIODE not in recording.ch_names or not lit:
-        return
-    edges = find_edges(recording.signal(PHOTODIODE), recording.times, recording.sfreq, len(lit))
-    delays, quality = light_delays(edges, lit), recording.quality
-    seen = np.isfinite(delays)
-    if seen.mean() < 0.2:
-        quality.warnings.append(
-            "The photodiode shows no pulses that fit the markers, so events are timed by their flips."
+def _refer(recording: Recording) -> None:
+    """Electrodes are judged as they were recorded, so that a bad one stays out of an average reference."""
+    layout = recording.layout
+    assert layout
+    recording.faults = electrode_faults(recording, layout)
+    bad = [row for row in layout.scalp if recording.faults_of(row)]
+    layout.refer(recording.data, bad)
+    if problem := layout.amplitude_problem(recording.data):
+        width = " Or its sample width is wrong: state it with --cnt-format." * (
+            format_of(recording.source) == "Neuroscan"
         )
-        return
-    quality.delays_s, typical = delays[seen].tolist(), float(np.median(delays[seen]))
-    if not seen.all():
-        quality.warnings.append(
-            f"The photodiode missed {(~seen).sum()} of {len(lit)} events; their trials are left out."
-        )
-    measured = {id(marker): delay for marker, delay in zip(lit, delays, strict=True)}
-    for marker in recording.markers:
-        delay = measured.get(id(marker), typical)
-        marker.fields["flip"] = marker.time
-        marker.time += typical if np.isnan(delay) else delay
-        if np.isnan(delay):
-            marker.fields["unlit"] = True
-    if recording.scene:
-        recording.scene.times = recording.scene.times + typical
+        raise OculabError(f"{recording.source}: {problem} {UNIT_FIX}{width}")
+    reference = layout.reference_rows(bad)
+    zeros = reference if len(reference) == 1 else [] if reference else layout.own_reference
+    recording.zeros = [recording.ch_names[row] for row in zeros]
+    if left_out := [recording.ch_names[row] for row in layout.reference_rows() if row not in reference]:
+        recording.quality.notes.append(f"The average reference leaves out {listing(left_out)}.")

@@ -1,5 +1,6 @@
 """A recording as every analysis sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from analysis.montage import make_info
 from protocols.channels import find_channel
+from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.rig import Rig
@@ -28,6 +30,27 @@ class Track:
         return Track(self.times[first:last], self.values[first:last])
 
 
+@dataclass(frozen=True)
+class Event:
+    """One of the file's own annotations or trigger codes."""
+
+    label: str
+    sample: int
+    length: int = 0
+
+
+@dataclass
+class Fault:
+    """Samples from `start` up to `stop` in which a channel, the gaze or the display was bad."""
+
+    channel: str
+    kind: str
+    start: int
+    stop: int
+    remedy: str = ""
+    """What was done about it, if anything."""
+
+
 @dataclass
 class Quality:
     warnings: list[str] = field(default_factory=list)
@@ -36,8 +59,12 @@ class Quality:
     missing_markers: int = 0
     delays_s: list[float] = field(default_factory=list)
     """From each flip to its light."""
-    aligned: bool = False
-    """To a vendor's file, whose fit takes up the constant part of the delay."""
+    aligned: str = ""
+    """What ties a vendor's file to the markers. A fit to the light takes up the constant part of its delay."""
+    triggers: tuple[int, int, int] | None = None
+    """How many were sent while the vendor's file was recorded, how many it lacks, and how many more it has."""
+    noise_v: dict[str, np.ndarray] = field(default_factory=dict)
+    """Each electrode's, in each quarter second."""
     true_sfreq: float = 0.0
 
 
@@ -62,6 +89,11 @@ class Recording:
     """Stamped when the eyes moved, and with the validation's offset taken off."""
     scene: Track | None = None
     quality: Quality = field(default_factory=Quality)
+    events: list[Event] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    layout: EegFormat | None = None
+    zeros: list[str] = field(default_factory=list)
+    """Channels that are flat because they are the reference."""
 
     @property
     def participant(self) -> str:
@@ -81,6 +113,26 @@ class Recording:
                 f"{self.source} is {found}, and this analysis needs the {task} task. Try `oculab analyze`."
             )
         return self.header
+
+    def require_like(self, other: "Recording") -> None:
+        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > 0.002:
+            raise OculabError(
+                f"{other.source} has other channels or another rate than {self.source}. Analyse each file alone."
+            )
+
+    def faults_of(self, row: int) -> list[Fault]:
+        """Those that spoil the signal. Hum is left to the filters."""
+        return [fault for fault in self.faults if fault.channel == self.ch_names[row] and fault.kind != "humming"]
+
+    def bad_samples(self, rows: Sequence[int]) -> np.ndarray:
+        """Where any of these channels is bad, and has not been mended."""
+        bad = np.zeros(len(self.times), bool)
+        for fault in (fault for row in rows for fault in self.faults_of(row) if not fault.remedy):
+            bad[fault.start : fault.stop] = True
+        return bad
+
+    def bad_share(self, row: int) -> float:
+        return sum(fault.stop - fault.start for fault in self.faults_of(row) if not fault.remedy) / len(self.times)
 
     def rows(self, *kinds: str) -> list[int]:
         return [row for row, kind in enumerate(self.kinds) if kind in kinds]
@@ -121,7 +173,7 @@ class Recording:
         spans = [(edge - 1, edge + 1, "BAD_gap") for edge in self.edges[1:-1]]
         for marker in self.markers:
             if (sample := self.sample_at(marker.time)) is not None:
-                spans.append((sample, sample, marker_label(marker)))
+                spans.append((sample, sample, marker.label))
         for start, stop, label in self.bad_spans():
             inside = np.flatnonzero((self.times >= start) & (self.times < stop))
             spans += [(int(inside[0]), int(inside[-1]), label)] if len(inside) else []
@@ -137,8 +189,3 @@ class Recording:
     def to_raw(self) -> Any:
         raw = mne.io.RawArray(self.data, self.info(), verbose="error")
         return raw.set_annotations(self.annotations(), verbose="error")
-
-
-def marker_label(marker: Marker) -> str:
-    detail = marker.fields.get("condition") or marker.fields.get("movement")
-    return f"{marker.event}/{detail}" if detail else marker.event

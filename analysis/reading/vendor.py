@@ -1,13 +1,14 @@
 """The formats that MNE reads."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from analysis.reading.recording import Quality, Recording
+from analysis.reading.recording import Event, Quality, Recording
 from analysis.settings import ReadSettings
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
@@ -57,20 +58,32 @@ def read_vendor_file(path: Path, rig: Rig, settings: ReadSettings) -> Recording:
     neuroscan = format_of(path) == "Neuroscan"
     width = " Or its sample width is wrong: state it with --cnt-format." * neuroscan
     try:
-        data = layout.to_volts(raw.get_data(verbose="error").T)
+        samples = raw.get_data(verbose="error")
     except (ValueError, OSError, RuntimeError) as error:
         raise OculabError(f"The samples of {path} cannot be read: {error}\nCopy or export it again.{width}") from None
-    if problem := layout.amplitude_problem(data):
-        raise OculabError(f"{path}: {problem} {UNIT_FIX}{width}")
+    data = layout.as_recorded(samples.T)
     if neuroscan and settings.cnt_format != "int32" and _interleaved(data):
         raise OculabError(f"{path}: its samples alternate between two signals. Read it with --cnt-format int32.")
     edges = sorted({0, raw.n_times, *breaks(raw)})
     simulated = raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-")
     quality = Quality(warnings=problems, gaps_s=[np.nan] * (len(edges) - 2), true_sfreq=sfreq)
     times = np.arange(raw.n_times) / sfreq
-    return Recording(
-        path, data, layout.ch_names, layout.kinds, sfreq, times, edges, rig, None, simulated, quality=quality
-    )
+    recording = Recording(path, data, layout.ch_names, layout.kinds, sfreq, times, edges, rig, None, simulated)
+    return replace(recording, quality=quality, events=_events(raw, samples), layout=layout)
+
+
+def _events(raw: Any, samples: np.ndarray) -> list[Event]:
+    """Annotations, and each new code on the trigger channel."""
+    sfreq = raw.info["sfreq"]
+    events = [
+        Event(mark["description"], min(round((mark["onset"] - raw.first_time) * sfreq), raw.n_times - 1))
+        for mark in raw.annotations
+    ]
+    for row in mne.pick_types(raw.info, stim=True)[-1:]:
+        codes = np.nan_to_num(samples[row]).astype(int) % 256
+        onsets = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] > 0)) + 1
+        events += [Event(str(codes[sample]), int(sample)) for sample in onsets]
+    return events
 
 
 def _interleaved(data: np.ndarray) -> bool:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from analysis.reading.recording import Quality, Recording, Track
-from analysis.reading.vendor import UNIT_FIX
 from analysis.settings import ReadSettings
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError, counted, listing
@@ -90,9 +89,7 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
         )
     eeg = rig.eeg.replace(unit=settings.unit) if settings.unit else rig.eeg
     layout = EegFormat(stream.info, eeg)
-    data = layout.to_volts(stream.values)
-    if problem := layout.amplitude_problem(data):
-        raise OculabError(f"{file.path}: {problem} {UNIT_FIX}")
+    data = layout.as_recorded(stream.values)
     timing, nominal = regular_timing(synchronized(stream)), stream.info.sfreq
     if not timing.sfreq:
         raise OculabError(f"The time stamps of '{stream.info.name}' in {file.path} do not advance, so it has no rate.")
@@ -121,6 +118,7 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
         None,
         stream.info.simulated,
         quality=quality,
+        layout=layout,
     )
 
 
@@ -142,6 +140,17 @@ def read_gaze(file: XdfFile, rig: Rig, log: TaskLog, quality: Quality) -> Track 
         xy -= np.array([(0, 0), *(offset for _, offset in offsets)])[np.searchsorted([t for t, _ in offsets], times)]
     track = join_tracks([Track(times, xy)])
     return track and replace(track, times=track.times - rig.gaze.latency_s)
+
+
+def absent_streams(file: XdfFile, rig: Rig, log: TaskLog) -> list[str]:
+    """A warning for each entry of `also_record` that the checks had missed, and that never came."""
+    checks = [check for marker in log.markers if marker.event == "session_start" for check in marker["checks"]]
+    recorded = [stream.info for stream in file.streams]
+    return [
+        f"No stream with {match} was recorded, although lsl.also_record asks for it."
+        for match in rig.lsl.also_record
+        if any(str(match) in check["found"] for check in checks) and not any(map(match.fits, recorded))
+    ]
 
 
 def require_overlap(role: str, times: np.ndarray, markers: list[Marker], path: Path) -> None:

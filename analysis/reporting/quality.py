@@ -1,5 +1,7 @@
 """The data-quality section that opens every session's report."""
 
+import zlib
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -7,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from analysis.reading.external import LIGHT
 from analysis.reading.recording import Recording
 from analysis.reporting.report import Report
+from analysis.reporting.timeline import fault_table, fault_warnings, timeline_figure
 from protocols.channels import HEO
 from protocols.errors import counted, listing
 from protocols.session import attempts
@@ -28,6 +32,8 @@ def _session_name(recording: Recording) -> str:
 def add_quality(report: Report, recording: Recording) -> None:
     report.heading("Data quality")
     report.warnings += _add_table(report, recording)
+    _add_timeline(report, recording, "quality")
+    report.save_table(fault_table(recording), "faults")
 
 
 def add_folded_quality(report: Report, recording: Recording, summary: str) -> None:
@@ -35,11 +41,19 @@ def add_folded_quality(report: Report, recording: Recording, summary: str) -> No
     name = _session_name(recording)
     with report.folded(f"{name[0].upper()}{name[1:]}. {summary}"):
         report.warnings += [f"For {name}: {text}" for text in _add_table(report, recording)]
+        if recording.faults:
+            _add_timeline(report, recording, f"quality-{zlib.crc32(recording.identity.encode()):08x}")
+
+
+def _add_timeline(report: Report, recording: Recording, name: str) -> None:
+    caption = "Each electrode's noise from 16 to 40 Hz, which muscles raise too. "
+    caption += "Colours mark the faults." if recording.faults else "No fault was found."
+    report.figure(timeline_figure(recording), name, caption)
 
 
 def _add_table(report: Report, recording: Recording) -> list[str]:
     """Returns the warnings."""
-    warnings = list(recording.quality.warnings)
+    warnings = recording.quality.warnings + fault_warnings(recording)
     report.table(pd.DataFrame(list(quality_rows(recording, warnings)), columns=["What", "Found"]))
     for note in recording.quality.notes:
         report.text(note)
@@ -64,13 +78,17 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
         return
     delays = 1000 * np.array(quality.delays_s)
     if len(delays):
-        typical = "taken up by the alignment" if quality.aligned else f"{np.median(delays):.1f} ms"
+        typical = "taken up by the alignment" if quality.aligned == LIGHT else f"{np.median(delays):.1f} ms"
         yield (
             "Display delay",
-            f"{typical}; jitter {delays.std():.1f} ms SD; {len(delays)} events timed by the photodiode",
+            f"{typical}; jitter {delays.std():.1f} ms SD; {len(delays)} changes of the patch timed by the photodiode",
         )
     else:
         yield "Display delay", "not measured, nor is its jitter: no photodiode. Events are timed by their flips."
+    if quality.triggers:
+        yield "Triggers", "{} sent; {} missing, {} extra".format(*quality.triggers)
+    alarms = Counter(marker["reason"] for marker in recording.markers if marker.event == "alarm")
+    yield "Alarms", "; ".join(f"{reason} ({counted(n, 'time')})" for reason, n in alarms.items()) or "none"
     tries = attempts(recording.markers)
     ends = [end for run in recording.runs() for end in run.events("run_end")]
     dropped, frames = sum(end["dropped"] for end in ends), sum(end["frames"] for end in ends)

@@ -5,12 +5,17 @@ import time
 
 import numpy as np
 
-from experiments.checks import PROBE_S, Check, Probe, check_stream
+from experiments.checks.probe import PROBE_S, Probe
+from experiments.checks.results import Check
+from experiments.checks.streams import NAMES, check_stream
+from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
+from experiments.lsl.scope import library, session_id
 from experiments.wiring import GazeSample
 from protocols.devices import eeg_profile, gaze_profile
 from protocols.errors import OculabError
 from protocols.gaze_format import GazeFormat
+from protocols.procedure import BaseProtocol
 from protocols.rig import Eeg, Gaze, Rig
 from protocols.streams import StreamInfo, candidates, pick
 
@@ -43,28 +48,56 @@ def connect(rig: Rig, source_prefix: str = "") -> tuple[dict[str, Inlet], list[C
             inlets[role] = directory.open(info.uid, has_own_clock(device, info))
         except OculabError as error:
             several = len(candidates(role, device.stream, streams)) > 1
-            hint = ' Start its LSL program. If that runs on another computer, set lsl.scope = "lab" in the rig.'
-            name = "EEG stream" if role == "eeg" else "Gaze stream"
-            failures.append(
-                Check(name, "stop", "ambiguous" if several else "not found", f"{error}{hint * (not several)}")
-            )
+            found, hint = ("ambiguous", "") if several else ("not found", _where_else(rig))
+            failures.append(Check(f"{NAMES[role]} stream", "stop", found, f"{error}{hint}"))
     return inlets, failures
 
 
-def check_devices(inlets: dict[str, Inlet], rig: Rig, task: str = "") -> list[Check]:
-    pieces = {role: [inlet.pull()] for role, inlet in inlets.items()}
+def _where_else(rig: Rig) -> str:
+    wider = ' If that runs on another computer, set lsl.scope = "lab" in the rig.' * (rig.lsl.scope == "machine")
+    return (
+        f" Start its LSL program.{wider} Only streams with the SessionID '{session_id(rig.lsl)}' are seen; "
+        "if its lsl_api.cfg has another, set lsl.session_id."
+    )
+
+
+class Listener:
+    """Collects what arrives from now on."""
+
+    def __init__(self, inlet: Inlet) -> None:
+        self._inlet, self._clock = inlet, library().local_clock
+        inlet.pull()
+        self._started = self._now = self._clock()
+        self._pieces = [(np.zeros(0), np.zeros((0, len(inlet.info.channels))), np.zeros(0))]
+
+    def listen(self) -> None:
+        stamps, values = self._inlet.pull()
+        self._now = self._clock()
+        if len(stamps):
+            self._pieces.append((stamps, values, np.full(len(stamps), self._now)))
+
+    def probe(self) -> Probe:
+        stamps, values, arrivals = map(np.concatenate, zip(*self._pieces, strict=True))
+        return Probe(self._inlet.info, stamps + self._inlet.correction(), values, arrivals, (self._started, self._now))
+
+
+def check_devices(inlets: dict[str, Inlet], rig: Rig, protocol: BaseProtocol) -> list[Check]:
+    listeners = {role: Listener(inlet) for role, inlet in inlets.items()}
     deadline = time.monotonic() + PROBE_S * bool(inlets)
     while time.monotonic() < deadline:
-        time.sleep(0.01)
-        for role, inlet in inlets.items():
-            pieces[role].append(inlet.pull())
-    checks = []
-    for role, inlet in inlets.items():
-        stamps, values = (np.concatenate(part) for part in zip(*pieces[role], strict=True))
-        checks += check_stream(
-            role, Probe(inlet.info, stamps, values, inlet.arrival_offset - inlet.offset()), rig, task
-        )
-    return checks
+        time.sleep(0.005)
+        for listener in listeners.values():
+            listener.listen()
+    return [check for role, each in listeners.items() for check in check_stream(role, each.probe(), rig, protocol)]
+
+
+def check_companions(inlets: dict[str, Inlet], rig: Rig) -> list[Check]:
+    def all_there(streams: list[StreamInfo]) -> bool:
+        return all(any(map(match.fits, streams)) for match in rig.lsl.also_record)
+
+    if not (inlets or rig.lsl.also_record):
+        return []
+    return Companions(rig.lsl.also_record, list(inlets.values())).check(Directory().wait(all_there, PROBE_S))
 
 
 class LslGaze:

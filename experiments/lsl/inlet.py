@@ -159,6 +159,7 @@ class Inlet:
         elif fitting and self._is_away():
             uid, self._inlet, self._correction = fitting[0]
             self.uids += [uid] * (uid not in self.uids)
+            self._least_delay = [math.inf, math.inf]
             self._dialled, self._closed = self._lsl.local_clock(), False
         self._searching = self._is_away()
         if not self._searching:

@@ -8,13 +8,14 @@ import numpy as np
 from experiments.simulation.body import Body
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.layouts import UNIX_TIME_S, Layout, amplifier_layout, tracker_layout
-from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, find_channel
+from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, TRIGGERS, VEO, find_channel
 from protocols.rig import Rig
 from protocols.simulation import Fault
 from protocols.streams import DTYPES
 
 _BURST_S = 0.04
-_LIGHT_UV, _VOICE_UV = 2000.0, 300.0
+_LIGHT_UV, _VOICE_UV, _RAIL_UV = 2000.0, 300.0, 187_500.0
+_TRIGGER_DELAY_S = 0.0005
 
 
 class Device:
@@ -32,9 +33,11 @@ class Device:
             self.siblings.append(replace(self.info, source_id=f"{source_id}-next-door"))
         self.clock_s = UNIX_TIME_S if "unix-clock" in kinds else layout.clock_s
         self._bursts = layout.bursts or "bursts" in kinds
+        self.arrivals = np.zeros(0)
+        """When each sample of the last `read` was sent."""
 
-    def stalled(self, now: float) -> bool:
-        return any(during.any() for _, during in self._during("stall", np.array([now])))
+    def suffers(self, kind: str, now: float) -> bool:
+        return any(f.kind == kind and 0 <= now - self.start - f.at_s < f.duration_s for f in self._faults)
 
     def _during(self, kind: str, times: np.ndarray) -> list[tuple[Fault, np.ndarray]]:
         return [
@@ -49,18 +52,19 @@ class Device:
             until = self.start + (until - self.start) // _BURST_S * _BURST_S
         index = np.arange(self._count, int((until - self.start) * self._sfreq))
         if not len(index):
+            self.arrivals = np.zeros(0)
             return np.zeros(0), np.zeros((0, len(self.info.channels)), DTYPES[self.info.format])
         self._count += len(index)
         times = self.start + (index + 1) / self._sfreq
         values, kept = self._sample(index, times)
-        stamps = times + self.clock_s
-        if self._bursts:
-            stamps += (self.start - times + 1e-9) % _BURST_S
+        sent = times + (self.start - times + 1e-9) % _BURST_S * self._bursts
+        stamps = sent + self.clock_s
         for fault, during in self._during("stamp-jump", times):
             stamps[during] += fault.size
         for kind in ("stall", "silent", "lost-samples"):
             for _, during in self._during(kind, times):
                 kept &= ~during
+        self.arrivals = sent[kept]
         return stamps[kept], self._layout.encode(values[kept]).astype(DTYPES[self.info.format])
 
     def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,6 +85,23 @@ def _either(fault: Fault) -> bool:
     )
 
 
+class _Steps:
+    """An input that holds each level until the next."""
+
+    def __init__(self) -> None:
+        self._level, self._changes = 0.0, deque[tuple[float, float]]()
+
+    def set(self, level: float, time: float) -> None:
+        self._changes.append((time, level))
+
+    def sample(self, times: np.ndarray) -> np.ndarray:
+        levels = np.full(len(times), self._level, float)
+        while self._changes and self._changes[0][0] <= times[-1]:
+            time, self._level = self._changes.popleft()
+            levels[times >= time] = self._level
+        return levels
+
+
 class Amplifier(Device):
     def __init__(
         self,
@@ -95,40 +116,47 @@ class Amplifier(Device):
         settings = rig.simulation
         self._body, self._rng, self._mains_hz = body, rng, rig.eeg.mains_hz
         self._n_electrodes, self._delay_s = len(names), settings.display_delay_s
-        self.ch_names = [*names, PHOTODIODE] + [MICROPHONE] * microphone + [COUNTER] * settings.counter
-        self._edges: deque[tuple[float, float]] = deque()
-        self._level = self._last_seen = 0.0
+        fitted = {MICROPHONE: microphone, TRIGGERS: bool(rig.triggers.port), COUNTER: settings.counter}
+        self.ch_names = [*names, PHOTODIODE, *(name for name, there in fitted.items() if there)]
+        self._light, self._lines, self._last_seen = _Steps(), _Steps(), 0.0
         layout = amplifier_layout(settings.amplifier, self.ch_names, len(set(names) - {HEO, VEO}), settings.sfreq)
         super().__init__("eeg", layout, settings.sfreq * (1 + 1e-6 * settings.drift_ppm), rig, start, source_id)
         for fault in self._faults:
-            if fault.kind in ("flat-channel", "noisy-channel"):
+            if fault.kind in ("flat-channel", "noisy-channel", "saturated-channel"):
                 find_channel(fault.channel, self.ch_names)
 
     def see_light(self, level: float, flip: float) -> None:
         if level != self._last_seen:
             self._last_seen = level
-            self._edges.append((flip + self._delay_s + self._rng.uniform(-3e-4, 3e-4), level))
+            self._light.set(level, flip + self._delay_s + self._rng.uniform(-3e-4, 3e-4))
+
+    def see_lines(self, code: int, time: float) -> None:
+        self._lines.set(0 if self.suffers("lost-triggers", time) else code, time + _TRIGGER_DELAY_S)
 
     def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         volts, speech = self._body.render(times)
         uv = np.empty((len(times), len(self.ch_names)))
         count, rng = self._n_electrodes, self._rng
         uv[:, :count] = 1e6 * volts.T
-        light = np.full(len(times), self._level)
-        while self._edges and self._edges[0][0] <= times[-1]:
-            edge, self._level = self._edges.popleft()
-            light[times >= edge] = self._level
+        light = self._light.sample(times)
         for _, during in self._during("no-photodiode", times):
             light[during] = 0
         uv[:, count] = _LIGHT_UV * light + rng.normal(0, 8, len(times))
         if MICROPHONE in self.ch_names:
             uv[:, count + 1] = (4 + _VOICE_UV * speech) * rng.normal(size=len(times))
+        if TRIGGERS in self.ch_names:
+            codes = self._lines.sample(times)
+            for _, during in self._during("extra-triggers", times):  # a loose line
+                codes[during & (codes == 0) & (index % round(self._sfreq) < 3)] = 2
+            uv[:, self.ch_names.index(TRIGGERS)] = codes
         if COUNTER in self.ch_names:
             uv[:, -1] = index % 2**24  # the whole numbers of float32
         for fault, during in self._during("flat-channel", times):
             uv[during, find_channel(fault.channel, self.ch_names)] = 0
         for fault, during in self._during("noisy-channel", times):
             uv[during, find_channel(fault.channel, self.ch_names)] += rng.normal(0, 250, during.sum())
+        for fault, during in self._during("saturated-channel", times):
+            uv[during, find_channel(fault.channel, self.ch_names)] = _RAIL_UV
         for _, during in self._during("mains", times):
             uv[during, :count] += 150 * np.sin(2 * np.pi * self._mains_hz * times[during, None])
         for _, during in self._during("wrong-unit", times):

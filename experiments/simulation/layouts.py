@@ -57,8 +57,11 @@ def amplifier_layout(kind: str, names: list[str], n_scalp: int, sfreq: float) ->
             return Layout(info, lambda uv: padded(1, 0)(uv + offsets))
         case "egi":
             labels = [f"E{number}" for number in range(1, n_scalp + 1)] + aux
+            to_vertex = np.zeros(len(names))
+            if n_scalp in (33, 65, 129, 257):  # a net with its reference, which is sent as zeros
+                labels[n_scalp - 1], to_vertex[:n_scalp] = "Cz", 1
             info = stream("EGI NetAmp 0", _labelled(labels, unit="counts", conversion="0.024"), "int32")
-            return Layout(info, lambda uv: np.round(uv / 0.024))
+            return Layout(info, lambda uv: np.round((uv - uv[:, [n_scalp - 1]] * to_vertex) / 0.024))
         case "openbci":
             other = StreamInfo("obci_eeg2", "AUX", [{}] * 3, sfreq)
             return Layout(stream("obci_eeg1", [{}] * len(names)), np.asarray, bursts=True, siblings=[other])

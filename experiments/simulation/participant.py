@@ -16,6 +16,7 @@ from protocols.markers import Marker
 from protocols.rig import Rig
 
 TICK_S = 0.01
+_PATIENCE_S = 90.0  # then the experimenter goes on although the tracker is still blind
 Behaviour = Iterator[None]
 
 
@@ -70,7 +71,7 @@ class Participant:
     def react(self, marker: Marker) -> Behaviour | None:
         match marker.event:
             case "wait":
-                return self.press([marker["key"]], after_s=1.0)
+                return self.press([marker["key"]], after_s=_PATIENCE_S if "problem" in marker.fields else 1.0)
             case "validation_point":
                 return self.fixate(marker["x"], marker["y"])
             case "pause":

@@ -40,11 +40,24 @@ class World:
         if rig.gaze.source == "lsl":
             self.streamed["gaze"] = self.tracker
         self._vendor: VendorFile | None = None
+        self._has_patch = rig.patch.size_px > 0
         self._external, self._tidied = rig.eeg.source == "external", now
 
     def see_scene(self, row: np.ndarray, time: float) -> None:
         self.participant.see_scene(row, time)
-        self.amplifier.see_light(float(row[scene.LIGHT]), time)
+        self.see_light(float(row[scene.LIGHT]), time)
+
+    def see_light(self, level: float, flip: float) -> None:
+        self.amplifier.see_light(level * self._has_patch, flip)
+
+    def link_works(self, name: str) -> bool:
+        """What an experimenter would see in the amplifier's own program."""
+        return not self.amplifier.suffers(
+            "lost-triggers" if name == "Triggers" else "no-photodiode", self.participant.now
+        )
+
+    def frames_a_flip(self, now: float) -> int:
+        return 3 if self.amplifier.suffers("dropped-frames", now) else 1
 
     def start_vendor_file(self, recording: Path) -> None:
         if self._external:

@@ -36,7 +36,7 @@ def check(
     """Is this lab ready?"""
     from rich.console import Console
 
-    from experiments.checks import checks_table
+    from experiments.checks.results import checks_table
 
     checks = oculab.check(rig, protocol=protocol, data=data, simulate=simulate)
     Console().print(checks_table(checks))
@@ -64,15 +64,22 @@ def run(
     ] = False,
 ) -> None:
     """Run and record a session."""
-    modes = {
-        "simulate": simulate,
-        "headless": headless,
-        "resume": resume,
-        "mouse": mouse,
-        "override_checks": override_checks,
-    }
-    result = oculab.run(protocol, participant, session=session, rig=rig, data=data, seed=seed, **modes)
-    print(f"The {'SIMULATED ' * (simulate or headless)}session is in {result.folder}")
+    from oculab.sessions import conduct, plan
+
+    header, folder = plan(protocol, participant, session, rig, data, seed, simulate or headless, resume, mouse)
+    if analyze and header.rig.eeg.source == "none":
+        analyze = False
+        print(
+            "This try-out records no EEG, so there will be nothing to analyse. For a report, rehearse with --simulate.",
+            flush=True,
+        )
+    elif analyze and header.rig.eeg.source == "external" and not header.simulated:
+        print(
+            f"The report needs the vendor's recording. Save it in {folder.path}, or run `oculab analyze` later.",
+            flush=True,
+        )
+    result = conduct(header, folder, headless, resume, override_checks)
+    print(f"The {'SIMULATED ' * header.simulated}session is in {result.folder}")
     if analyze:
         import subprocess
         import sys

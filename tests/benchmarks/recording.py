@@ -5,11 +5,12 @@ import time
 import numpy as np
 import psutil
 
+import oculab
 from protocols.streams import StreamInfo
 from protocols.xdf.write import XdfWriter
 from tests.benchmarks.measure import against, isolated
 from tests.lab import Counting, await_marker, child, lab_session, labrecorder
-from tests.support import balls, faulty, read_whole, virtual_screen
+from tests.support import QUICK, balls, faulty, markers, read_whole, rig, virtual_screen
 
 
 def recorder(scratch):
@@ -26,7 +27,8 @@ def recorder(scratch):
                 used += [_cpu_s(process) for process in processes]
                 lost.append([source.lost_at_kill(*each, after_s)[0] for each in zip(processes, paths, strict=True)])
                 ours.close()
-    yield against("CPU time in 90 s, beside LabRecorder", *used, "s", at_most=2)
+    yield against("CPU time in 90 s, of one core's", used[0], 90, "s", at_most=0.03)
+    yield f"LabRecorder's, which watches no signal: {used[1]:.3g} s"
     yield against("mean signal lost in six kills", *np.mean(lost, axis=0), "s", at_most=1)
 
 
@@ -41,7 +43,7 @@ def kills(scratch):
             ours = source.recorder(scratch / f"{number}.xdf")
             losses += source.lost_at_kill(ours.child.process, scratch / f"{number}.xdf", after_s)
             ours.close()
-    yield against("most signal or markers lost in 50 kills", max(losses), 0.25, "s", at_most=1)
+    yield against("most signal or markers lost in 50 kills", max(losses), 0.1, "s", at_most=1)
 
 
 def soak(scratch):
@@ -61,6 +63,27 @@ def soak(scratch):
         "breaks in the counter"
     )
     yield against("recorder's memory at 10 minutes and at 1", sizes[-1], sizes[5], "MB", at_most=1.1)
+
+
+def memory(scratch):
+    """The task's process, through one run of each task as the papers have it."""
+    runs = {
+        "balls": (balls(order=["CT"], run_s=120.0), "balls_start"),
+        "grid": (oculab.load_protocol("grid").replace(n_runs=1, validation=QUICK), "dot"),
+        "imitation": (oculab.load_protocol("imitation").replace(sessions=1), "movement"),
+    }
+    for name, (protocol, event) in runs.items():
+        (folder := scratch / name).mkdir()
+        sizes = []
+        with virtual_screen() as screen, lab_session(folder, screen, protocol, rig(), "--simulate") as task:
+            session, process = await_marker(folder, event, task), psutil.Process(task.pid)
+            while not markers(session, "run_end"):
+                sizes.append(process.memory_info().rss / 1e6)
+                time.sleep(1)
+        first, *_, last = np.array_split(sizes, 5)
+        yield against(
+            f"{name}, {len(sizes)} s: peak in the last fifth and the first", max(last), max(first), "MB", at_most=1.1
+        )
 
 
 def reading(scratch):
@@ -83,4 +106,4 @@ def reading(scratch):
     yield against("peak memory, of the samples' size", ours[1] / 1e6, 1.8 * 129 * 4, "MB", at_most=3)
 
 
-BENCHMARKS = (recorder, kills, soak, reading)
+BENCHMARKS = (recorder, kills, soak, memory, reading)

@@ -22,8 +22,11 @@ def loaded(folder, **settings):
 
 @pytest.mark.parametrize("tracker", ["tobii-pro", "tobii-stream-engine", "titta", "gazepoint", "eyelink"])
 def test_every_tracker_gives_the_same_gaze(tmp_path, tracker):
+    latency_s = faulty(tracker=tracker).simulation.tracker_latency_s
+    known = faulty(tracker_latency_s=latency_s).replace(gaze={"latency_s": latency_s})
     plain, other = (
-        loaded(record(tmp_path / kind, balls(**BRIEF), faulty(tracker=kind))).gaze for kind in ("generic", tracker)
+        loaded(record(tmp_path / name, balls(**BRIEF), setup)).gaze
+        for name, setup in (("plain", known), ("other", faulty(tracker=tracker).replace(gaze={"latency_s": latency_s})))
     )
     assert np.isnan(plain.values).any()
     assert np.allclose(plain.values, other.values, atol=0.01, equal_nan=True)
@@ -57,7 +60,12 @@ def test_every_amplifier_gives_the_same_volts(tmp_path, amplifier):
         (faulty({"kind": "wrong-unit"}), "unit is probably wrong"),
         (faulty({"kind": "flat-channel"}), "Flat channels: Pz"),
         (faulty({"kind": "noisy-channel"}), "Noisy channels: Pz"),
+        (faulty({"kind": "saturated-channel"}), "Saturated channels: Pz"),
         (faulty({"kind": "mains"}), "Mains"),
+        (faulty({"kind": "no-photodiode"}), "saw 0 of 10 flashes"),
+        (faulty({"kind": "no-photodiode"}).replace(eeg={"source": "external"}), "Nothing else can align"),
+        (faulty({"kind": "stamp-jump", "stream": "gaze", "size": -0.15}), "0% of frames.*0.15 s old"),
+        (faulty({"kind": "stall", "stream": "gaze", "at_s": 2.0}), "Gaze freshness"),
         (faulty({"kind": "gaze-lost"}), "0% valid"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -66,6 +74,27 @@ def test_the_checks_refuse_before_anything_is_recorded(tmp_path, setup, message)
     with pytest.raises(OculabError, match=message):
         record(tmp_path, balls(), setup)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("gaze", "latency_s"), [({}, 0.0), ({"latency_s": 0.14}, 0.14)])
+def test_the_latency_is_the_profiles_unless_the_rig_gives_one(tmp_path, gaze, latency_s):
+    folder = record(tmp_path, balls(), faulty(tracker="tobii-pro").replace(gaze=gaze))
+    assert loaded(folder).rig.gaze.latency_s == latency_s
+    assert ("Set gaze.latency_s" in " ".join(oculab.analyze(folder).warnings)) == bool(gaze)
+    assert oculab.replay(folder / "recording-01.xdf") == [(m["frame"], m["ball"]) for m in markers(folder, "trigger")]
+
+
+def test_the_zeros_of_an_egi_nets_reference_are_no_fault(tmp_path):
+    folder = record(tmp_path, balls(**BRIEF), faulty(amplifier="egi", montage="GSN-HydroCel-65_1.0"))
+    recording = loaded(folder)
+    assert not recording.signal("Cz").any() and not recording.faults and not markers(folder, "alarm")
+    assert "Cz" not in " ".join(oculab.analyze(folder).warnings)
+
+
+def test_the_photodiodes_delay_is_printed(tmp_path):
+    checks = markers(record(tmp_path, balls(**BRIEF), faulty(display_delay_s=0.03)))[0]["checks"]
+    (found,) = (each["found"] for each in checks if each["name"] == "Photodiode")
+    assert float(found.removeprefix("saw 10 of 10 flashes; delay ").split()[0]) == pytest.approx(31, abs=1.5)
 
 
 def test_an_override_is_recorded_and_reported(tmp_path):

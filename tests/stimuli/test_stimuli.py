@@ -10,6 +10,7 @@ from protocols.imitation import MOVEMENTS
 from stimuli.ball_images import dot_patterns
 from stimuli.face import draw_face
 from stimuli.physics import BallWorld
+from stimuli.wrapping import wrapped
 
 
 @given(st.integers(0, 2**32), st.integers(2, 30), st.floats(50, 600), st.sampled_from([24, 60, 144]))
@@ -34,3 +35,14 @@ def test_every_face_moves_and_differs_from_the_others():
     clips = [np.array([draw_face(name, phase, 96) for phase in (0, 0.25, 0.5, 0.75)], int) for name in MOVEMENTS]
     assert all((np.ptp(clip, axis=0) > 60).sum() > 30 for clip in clips)
     assert all((np.abs(a - b) > 60).sum() > 100 for a, b in combinations(clips, 2))
+
+
+@given(st.text("请看屏幕上的小球。，（）ab ", min_size=1, max_size=200), st.integers(8, 40))
+def test_text_without_spaces_is_wrapped_and_nothing_is_lost(text, width):
+    lines = wrapped(text, width).split("\n")
+    assert "".join(lines).replace(" ", "") == text.replace(" ", "")
+    assert all(sum(letter > "z" for letter in word) <= width for line in lines for word in line.split(" "))
+
+
+def test_no_line_begins_with_a_full_stop():
+    assert wrapped("请看屏幕。请看小球。", 4) == "请看屏\n幕。请看\n小球。"

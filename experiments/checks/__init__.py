@@ -1,0 +1,1 @@
+"""Is this lab ready? Each check measures what the task will get."""

@@ -1,0 +1,1 @@
+"""Watching a running session's signals, and raising its alarms."""

@@ -1,0 +1,75 @@
+"""Hardware triggers: the port, each event's code, and when its pulse begins. A code is never reassigned."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import Field
+
+from protocols.balls import CONDITIONS
+from protocols.imitation import MOVEMENTS
+from protocols.markers import Marker
+from protocols.settings import Name, Settings
+
+CODES = {
+    "session_start": 1,
+    "session_end": 2,
+    "run_start": 3,
+    "run_end": 4,
+    "run_discarded": 5,
+    "file_check": 6,
+    "wait": 7,
+    "rest": 8,
+    "pause": 9,
+    "resume": 10,
+    "alarm": 11,
+    "alarm_end": 12,
+    "validation_point": 13,
+    "validation": 14,
+    "question": 15,
+    "answer": 16,
+    "rating": 17,
+    **{f"balls_start/{name}": 21 + index for index, name in enumerate(CONDITIONS)},
+    "balls_end": 29,
+    **{f"trigger/{name}": 31 + index for index, name in enumerate(CONDITIONS)},
+    "verdict": 41,
+    "decoder": 42,
+    "speed_up": 43,
+    "dot_prompt": 44,
+    "dot": 51,
+    "block_end": 52,
+    "gaze_off_dot": 53,
+    "countdown": 61,
+    "black": 62,
+    **{f"movement/{name}": 71 + index for index, name in enumerate(MOVEMENTS)},
+}
+TEST_CODES = (1, 2, 4, 8, 16, 32, 64)
+"""One for each line that the codes use."""
+
+
+class Triggers(Settings):
+    port: Name | None = Field(None, examples=["COM3"])
+    """The trigger box: COM3 or /dev/ttyUSB0; or a parallel port: 0x378 or /dev/parport0. Without it, none."""
+    kind: Literal["auto", "serial", "parallel"] = "auto"
+    """auto takes an address that begins with 0x, and /dev/parport, for parallel."""
+    baud_rate: int = Field(115200, ge=300, le=12_000_000)
+    """Of a serial port."""
+    pulse_s: float = Field(0.01, ge=0.001, le=0.1)
+    """How long a code stays before the lines return to 0. Give it two of the amplifier's samples at least."""
+
+    @property
+    def parallel(self) -> bool:
+        guessed = (self.port or "").lower().startswith(("0x", "/dev/parport"))
+        return self.kind == "parallel" or (self.kind == "auto" and guessed)
+
+    def onsets(self, flips: Iterable[float], free_at: float = float("-inf")) -> list[float]:
+        """A pulse begins at its flip, or once the one before is over and the lines have been at 0 for as long."""
+        onsets = []
+        for flip in flips:
+            onsets.append(max(flip, free_at))
+            free_at = onsets[-1] + 2 * self.pulse_s
+        return onsets
+
+
+def code_of(marker: Marker) -> int | None:
+    """None for a test of the patch, which must never hold up an event's pulse."""
+    return CODES.get(marker.label) or CODES.get(marker.event)
