@@ -15,7 +15,7 @@ from experiments.lsl.outlet import LslPublisher, open_outlet, push, task_streams
 from experiments.lsl.scope import library
 from experiments.recorder import RecorderProcess
 from protocols.markers import Marker
-from protocols.rig import Lsl
+from protocols.rig import Eeg, Lsl
 from protocols.streams import MARKERS, StreamInfo
 from tests.support import OCULAB, ROOT, read_whole, save, unique, wait_for
 
