@@ -21,15 +21,13 @@ from protocols.rig import Eeg, Lsl
 from protocols.streams import MARKERS
 from protocols.xdf.write import XdfWriter
 
-_WRITE_EVERY_S = 0.05  # with a sender's chunk, the most that a kill can lose; the CPU time goes with the rounds
+_WRITE_EVERY_S = 0.0625  # with a sender's chunk, the most that a kill can lose; the CPU time goes with the rounds
 _OFFSET_EVERY_S = 5.0
 _SYNC_EVERY_S = 1.0
-_REPORT_ROUNDS = round(0.15 / _WRITE_EVERY_S)
-_RATE_REPORTS = 20  # a stream's rate is that of its last 3 s
+_REPORT_ROUNDS = round(0.25 / _WRITE_EVERY_S)
+_RATE_REPORTS = 12  # a stream's rate is that of its last 3 s
 _BOUNDARY_ROUNDS = round(5.0 / _WRITE_EVERY_S)
 _LOOK_EVERY_S = 2.0  # for streams that appear later
-
-Chunk = tuple[np.ndarray, np.ndarray]
 
 
 class RecorderProcess:
@@ -55,7 +53,10 @@ class RecorderProcess:
         state, now = self.child.poll(), time.monotonic()
         if state["beat"] != self._beat:
             self._beat, self._heard = state["beat"], now
-        return {role: Health(age + now - self._heard, *rest) for role, (age, *rest) in state["health"].items()}
+        unheard_s = max(
+            0.0, now - self._heard - _REPORT_ROUNDS * _WRITE_EVERY_S
+        )  # a recorder that hangs is silence too
+        return {role: Health(age + unheard_s, *rest) for role, (age, *rest) in state["health"].items()}
 
     def faults(self) -> dict[str, str]:
         return self.child.state["faults"]
@@ -72,20 +73,21 @@ class _Track:
         self.inlet, self._writer = inlet, writer
         self._number = writer.add_stream(inlet.info, inlet.xml)
         self.count, self.offset, self._restarts = 0, 0.0, 1
+        self.unread: list[tuple[np.ndarray, np.ndarray]] = []
         self._arrived, self._offset_due = time.monotonic(), 0.0
         self._counts: deque[tuple[float, int]] = deque([(self._arrived, 0)], maxlen=_RATE_REPORTS)
 
-    def copy(self, now: float) -> Chunk:
+    def copy(self, now: float) -> None:
         stamps, values = self.inlet.pull(as_bytes=True)
         if len(stamps):
             self._writer.samples(self._number, stamps, values)
+            self.unread.append((stamps, values))
             if self._restarts != len(self.inlet.uids):  # a restarted device may have another clock
                 self._restarts, self._offset_due = len(self.inlet.uids), now
             self.count, self._arrived = self.count + len(stamps), now
         if now >= self._offset_due and math.isfinite(offset := self.inlet.offset()):
             self._writer.clock_offset(self._number, library().local_clock() - offset, offset)
             self.offset, self._offset_due = offset, now + _OFFSET_EVERY_S
-        return stamps, values
 
     def health(self, now: float) -> tuple[float, float, str]:
         self._counts.append((now, self.count))
@@ -101,17 +103,17 @@ class _Reader:
         self._watch = SignalWatch(eeg.inlet.info, Eeg.model_validate(settings)) if eeg and settings else None
         self.faults: dict[str, str] = {}
 
-    def read(self, track: _Track, stamps: np.ndarray, values: np.ndarray) -> None:
-        markers = []
-        if track.inlet.info.name == MARKERS:
-            markers = decode_stream(([text.decode(errors="replace")] for text in values[:, 0]), stamps)
-            self.seq = max([self.seq, *(marker.seq for marker in markers)])
+    def read(self, track: _Track) -> None:
+        chunks, track.unread, markers = track.unread, [], []
+        for stamps, values in chunks if track.inlet.info.name == MARKERS else ():
+            markers += decode_stream(([text.decode(errors="replace")] for text in values[:, 0]), stamps)
+        self.seq = max([self.seq, *(marker.seq for marker in markers)])
         if not self._watch:
             return
         try:
             for marker in markers:
                 self._watch.see(marker)
-            if track is self._eeg:
+            for stamps, values in chunks if track is self._eeg else ():
                 self._watch.take(stamps + track.offset, values)
             self.faults = self._watch.faults
         except Exception:  # whatever a signal does to the watch, the recording must go on
@@ -147,12 +149,13 @@ def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], new
         while newcomers:
             tracks.append(_Track(newcomers.popleft(), writer))
         now = time.monotonic()
-        for track, (stamps, values) in [(track, track.copy(now)) for track in tracks]:
-            if len(stamps):
-                reader.read(track, stamps, values)
+        for track in tracks:
+            track.copy(now)
         if (beat := beat + 1) % _BOUNDARY_ROUNDS == 0:
             writer.boundary()
         if beat % _REPORT_ROUNDS == 0:
+            for track in tracks:
+                reader.read(track)
             parent.send(
                 beat=beat,
                 seq=reader.seq,

@@ -68,7 +68,7 @@ class Meter:
         if self._scalp.any():  # the median, since an average would spread one bad electrode over all
             waves[self._referred] -= np.median(waves[self._scalp], axis=0)
         power, spread = waves**2, top - bottom
-        stuck = (spread < _FLAT_V) | ((spread < _QUIET_V) & (spread < np.median(spread, axis=0) / 20))
+        stuck = (spread < _FLAT_V) | ((spread < _QUIET_V) & (spread < _middle(spread) / 20))
         stuck[self._zeros] = False
         at_limit = ((blocks == top[..., None]) | (blocks == bottom[..., None])).sum(axis=2)
         clipped = (at_limit > 2 + _CLIPPED_SHARE * self.length) & (spread > _CLIPPED_RANGE_V)
@@ -85,6 +85,11 @@ def _waves(cycles_a_sample: np.ndarray, length: int) -> np.ndarray:
     return waves - trend @ (trend.T @ waves)
 
 
+def _middle(values: np.ndarray) -> np.ndarray:
+    """The lower median over the electrodes. `np.median` would take a good part of the recorder's CPU time."""
+    return np.sort(values, axis=0)[(len(values) - 1) // 2]
+
+
 def judge(levels: np.ndarray, moving: bool = False, known: Collection[int] = ()) -> np.ndarray:
     """Each electrode's `State` in each window of `WINDOW` blocks, or in the one that there is.
 
@@ -92,9 +97,10 @@ def judge(levels: np.ndarray, moving: bool = False, known: Collection[int] = ())
     those that are `known` to be bad.
     """
     width = min(WINDOW, levels.shape[2])
-    windows, spare = sliding_window_view(levels, width, axis=2), width // WINDOW
+    windows = levels[:, :, None] if width == levels.shape[2] else sliding_window_view(levels, width, axis=2)
+    spare = width // WINDOW
     noise, hum = (np.partition(windows[which], spare, axis=2)[..., spare] for which in (NOISE, HUM))
-    noisy = noise > np.clip(_TIMES_THE_MEDIAN * np.median(noise, axis=0), *_NOISE_LIMITS_V)
+    noisy = noise > (_TIMES_THE_MEDIAN * _middle(noise)).clip(*_NOISE_LIMITS_V)
     if moving:
         others = np.sort(np.delete(noise, list(known), axis=0), axis=0)
         noisy &= noise > _TIMES_THE_NEXT * others[-2] if len(others) > 1 else False

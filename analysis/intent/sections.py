@@ -30,7 +30,9 @@ def add_trials(report: Report, trials: Trials, scores: Scores) -> None:
             f"Channels left out: {listing((f'{name} ({why})' for name, why in trials.left_out.items()), 30)}."
         )
     if mended := [trials.recording.ch_names[row] for row in trials.rows if row not in trials.decoded_rows]:
-        report.warnings.append(f"The classifiers go without {listing(mended)}, since part of it is interpolated.")
+        report.warnings.append(
+            f"The classifiers go without {listing(mended)}: an interpolated stretch could pass for a condition."
+        )
     if trials.onset_source == "none":
         report.warnings.append("Without gaze or EOG, pursuit onset is not known, and its rule was not applied.")
     report.heading("Trials")

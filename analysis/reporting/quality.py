@@ -88,7 +88,7 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
     if quality.triggers:
         yield "Triggers", "{} sent; {} missing, {} extra".format(*quality.triggers)
     alarms = Counter(marker["reason"] for marker in recording.markers if marker.event == "alarm")
-    yield "Alarms", "; ".join(f"{reason} ({counted(n, 'time')})" for reason, n in alarms.items()) or "none"
+    yield "Alarms", "; ".join(reason + f" ({n} times)" * (n > 1) for reason, n in alarms.items()) or "none"
     tries = attempts(recording.markers)
     ends = [end for run in recording.runs() for end in run.events("run_end")]
     dropped, frames = sum(end["dropped"] for end in ends), sum(end["frames"] for end in ends)
@@ -103,7 +103,7 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
     planned = len(recording.header.protocol.runs(recording.participant))
     complete, redone = (sum(run.status == status for run in tries) for status in ("complete", "redo"))
     pauses = sum(marker.event == "pause" for marker in recording.markers)
-    yield "Runs", f"{complete} of {planned} complete; {redone} redone and left out; {pauses} pauses"
+    yield "Runs", f"{complete} of {planned} complete; {redone} redone and left out; {counted(pauses, 'pause')}"
     if complete < planned:
         warnings.append(f"The session is not complete: {complete} of its {planned} runs were finished.")
     if overridden := {name for m in recording.markers if m.event == "session_start" for name in m["overridden"]}:
