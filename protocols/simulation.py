@@ -36,6 +36,18 @@ class Simulation(Settings):
     """Seeds the head and habits. Without it, --seed does, or else the participant's ID."""
     expectancy_uv: float = Field(8.0, ge=0, le=100)
     """The expectancy wave at POz at the moment of selection; 0 for none."""
+    drift_uv_s: float = Field(7.0, ge=0, le=200)
+    """The deviation of an electrode's baseline slope from run to run, in µV a second. Real runs differ by 7."""
+    gain_change: float = Field(0.05, ge=0, le=0.25)
+    """The deviation of each channel's gain over a session."""
+    alpha_change: float = Field(0.35, ge=0, le=1.5)
+    """The deviation of the alpha rhythm's log amplitude over a session."""
+    pops_per_minute: float = Field(1.0, ge=0, le=120)
+    """How often some electrode jumps by 60 to 400 µV, and settles within seconds."""
+    glitches_per_minute: float = Field(0.3, ge=0, le=120)
+    """How often one sample is off by millivolts, in every channel."""
+    tracker_wander_deg: float = Field(0.2, ge=0, le=10)
+    """The deviation of the tracker's offset over a session."""
     wrong_ball_rate: Share = 0.05
     """How often the participant selects a wrong ball."""
     montage: Name | None = Field(None, examples=["biosemi64"])

@@ -17,6 +17,9 @@ ROOT = Path(__file__).resolve().parent.parent
 OCULAB = [sys.executable, "-P", "-m", "oculab"]
 QUICK = {"enabled": False}
 LINEAR = {"intent": {"methods": ["auto", "lda"]}}
+PRISTINE = dict.fromkeys(
+    ("drift_uv_s", "gain_change", "alpha_change", "pops_per_minute", "glitches_per_minute", "tracker_wander_deg"), 0.0
+)
 
 
 def rig(**tables):

@@ -8,10 +8,13 @@ from scipy import signal
 
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.head import CENTRE, EYES, Head
+from experiments.simulation.wear import Wander, Wear
 from protocols.channels import HEO, VEO
+from protocols.simulation import Simulation
 
 _UV = 1e-6
 _BRAIN_SOURCES = 48
+_ALPHA_S = 300.0
 # Each muscle's place on the right (it has a twin on the left) and the width of its field.
 MUSCLES = {
     "frontalis": ((0.03, 0.097, 0.04), 0.025),
@@ -52,12 +55,12 @@ class Body:
         self,
         head: Head,
         eyes: Eyes,
-        sfreq: float,
+        settings: Simulation,
         mains_hz: float,
         person: np.random.Generator,
         day: np.random.Generator,
     ) -> None:
-        self._eyes, self._mains_hz, self._rng = eyes, mains_hz, day
+        self._eyes, self._mains_hz, self._alpha_change, sfreq = eyes, mains_hz, settings.alpha_change, settings.sfreq
         self._pulses: list[Pulse] = []
         self._eye_patterns = _eye_patterns(head, person)
         self._patterns = _event_patterns(head, person)
@@ -92,7 +95,8 @@ class Body:
         self._contact_noise = _Noise(channels, pink, day)
         self._alpha_noise = _Noise(2, signal.iirpeak(person.uniform(9, 11.5), 8, sfreq), day)
         self._muscle_noise = _Noise(4 + 2 * len(MUSCLES), muscle, day)
-        self._drift, self._drift_step = day.normal(size=(channels, 1)), 1 / (60 * sfreq)
+        self._wander, slow = Wander(channels, 60.0, sfreq, day), day.spawn(1)[0]
+        self._drowsiness, self.wear = Wander(1, _ALPHA_S, sfreq, slow), Wear(channels, settings, slow)
 
     def emit(self, source: str, start: float, duration: float, wave: Callable[[np.ndarray], np.ndarray]) -> Pulse:
         """`wave` is in microvolts: of the source's peak, or for a muscle of its noise."""
@@ -106,9 +110,8 @@ class Body:
         x, y = np.radians(x), np.radians(y)
         volts = self._eye_patterns @ np.stack([np.sin(x) * np.cos(y), np.cos(x) * np.cos(y) - 1, np.sin(y), lids])
         muscle = self._muscle_noise(count)
-        volts += (
-            self._brain @ self._brain_noise(count) + self._alpha @ self._alpha_noise(count) + self._tone @ muscle[:4]
-        )
+        alpha = self._alpha_noise(count) * np.exp(self._alpha_change * self._drowsiness(count))
+        volts += self._brain @ self._brain_noise(count) + self._alpha @ alpha + self._tone @ muscle[:4]
         volts += self._contact * self._contact_noise(count) + self._drift_v * self._wander(count)
         volts += self._offset + self._hum * np.sin(2 * np.pi * self._mains_hz * times)
         speech = np.zeros(count)
@@ -125,15 +128,7 @@ class Body:
                 volts[:, first:last] += self._muscles[pulse.source] @ muscle[row : row + 2, first:last] * wave * _UV
             else:
                 volts[:, first:last] += self._patterns[pulse.source][:, None] * wave * _UV
-        return volts, speech
-
-    def _wander(self, count: int) -> np.ndarray:
-        """Each electrode's slow drift: a random walk that forgets in about a minute."""
-        share = count * self._drift_step
-        step = -share * self._drift + np.sqrt(2 * share) * self._rng.normal(size=self._drift.shape)
-        values = self._drift + step * (np.arange(1, count + 1) / count)
-        self._drift = self._drift + step
-        return values
+        return self.wear(volts, times), speech
 
 
 def _eye_patterns(head: Head, person: np.random.Generator) -> np.ndarray:

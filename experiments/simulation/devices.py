@@ -8,6 +8,7 @@ import numpy as np
 from experiments.simulation.body import Body
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.layouts import UNIX_TIME_S, Layout, amplifier_layout, tracker_layout
+from experiments.simulation.wear import Wander
 from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, TRIGGERS, VEO, find_channel
 from protocols.rig import Rig
 from protocols.simulation import Fault
@@ -15,6 +16,7 @@ from protocols.streams import DTYPES
 
 _BURST_S = 0.04
 _LIGHT_UV, _VOICE_UV, _RAIL_UV = 2000.0, 300.0, 187_500.0
+_TRACKER_WANDER_S = 300.0
 _TRIGGER_DELAY_S = 0.0005
 
 
@@ -173,6 +175,8 @@ class Tracker(Device):
         angle = rng.uniform(0, 2 * np.pi)
         self._offset_deg = rng.uniform(0.3, 0.6) * np.array([np.cos(angle), np.sin(angle)])
         self._gain = rng.normal(1, 0.012, 2)
+        self._wander = Wander(2, _TRACKER_WANDER_S, settings.tracker_hz, rng.spawn(1)[0])
+        self._wander_deg = settings.tracker_wander_deg
         self._to_screen = 10 * screen.distance_cm / screen.mm_per_px / np.array([screen.width_px, -screen.height_px])
         layout = tracker_layout(settings.tracker, settings.tracker_hz, screen)
         super().__init__("gaze", layout, settings.tracker_hz, rig, start, source_id)
@@ -180,6 +184,7 @@ class Tracker(Device):
     def _sample(self, index: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y, lids = self._eyes.sample(times - self.latency_s)
         degrees = np.stack([x, y], 1) * self._gain + self._offset_deg + self._rng.normal(0, 0.177, (len(times), 2))
+        degrees += self._wander_deg * self._wander(len(times)).T
         for fault, during in self._during("gaze-offset", times):
             degrees[during, 0] += fault.size
         xy = 0.5 + np.tan(np.radians(degrees)) * self._to_screen

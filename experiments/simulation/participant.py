@@ -57,6 +57,8 @@ class Participant:
             self.now += TICK_S
             while self._markers and self._markers[0].time <= self.now:
                 marker = self._markers.popleft()
+                if marker.event in ("run_start", "rest", "block_end"):
+                    self.body.wear.new_run()
                 if behaviour := self.react(marker):
                     self._behaviour, self.attentive = behaviour, False
             if next(self._behaviour, True):

@@ -30,7 +30,7 @@ class World:
         head = Head(task, rig.simulation, person[0], day[0])
         now = clock()  # after the montage has loaded, which is slow
         self._eyes = Eyes(now)
-        body = Body(head, self._eyes, rig.simulation.sfreq, rig.eeg.mains_hz, person[1], day[1])
+        body = Body(head, self._eyes, rig.simulation, rig.eeg.mains_hz, person[1], day[1])
         self.participant = _PLAYERS[task](rig, self._eyes, body, now, person[2], day[2])
         self.amplifier = Amplifier(body, head.ch_names, task == "balls", rig, now, source_id, day[3])
         self.tracker = Tracker(self._eyes, rig, now, source_id, day[4])
