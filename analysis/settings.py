@@ -40,6 +40,8 @@ class IntentSettings(Settings):
     """Features run from this long before the trigger up to it."""
     baseline_s: float = Field(0.1, gt=0, le=1.2)
     """The mean of this last part is subtracted from them."""
+    drift_s: float = Field(10.0, ge=0, le=60)
+    """The slope of this many seconds before the features is subtracted from them. The paper leaves it in: 0."""
     pursuit_s: tuple[float, float] = (0.45, 1.2)
     """Shorter and longer pursuits are rejected."""
     max_range_uv: float = Field(150.0, gt=0)
@@ -62,8 +64,10 @@ class IntentSettings(Settings):
     """The threshold turns down this share of the training data's spontaneous epochs."""
     passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
     """Training epochs of the networks. Without it: 100 for eegnet and 200 for eegnet-2017."""
+    all_controls: bool = False
+    """Give every method the controls and a score on unseen blocks. That trains each network some twenty times."""
     shuffle_labels: bool = False
-    """A null test: shuffle the labels before anything else."""
+    """A null test: exchange the labels of whole runs before anything else."""
 
 
 class EogSettings(Settings):
@@ -124,6 +128,11 @@ class GazeSettings(Settings):
     """A null test: shuffle the labels of the training and validation data."""
 
 
+class StudySettings(Settings):
+    min_epochs: int = Field(10, ge=1)
+    """A session's condition with fewer epochs is left out of the group's averages and tests, and named."""
+
+
 class AnalysisSettings(Settings):
     format: Literal[1] = 1
     """The version of this file's format."""
@@ -137,6 +146,8 @@ class AnalysisSettings(Settings):
     """Forehead EOG."""
     gaze: GazeSettings = GazeSettings()
     """Gaze position from EEG."""
+    study: StudySettings = StudySettings()
+    """Group results."""
 
 
 def load_settings(path: str | Path | None = None) -> AnalysisSettings:

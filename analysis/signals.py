@@ -82,3 +82,29 @@ def correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Pearson's r along the last axis; 0 where either is constant."""
     a, b = a - a.mean(axis=-1, keepdims=True), b - b.mean(axis=-1, keepdims=True)
     return (a * b).sum(axis=-1) / (np.linalg.norm(a, axis=-1) * np.linalg.norm(b, axis=-1) + 1e-300)
+
+
+class History:
+    """The latest samples of a stream. Appending copies only the new ones, but for a move now and then."""
+
+    def __init__(self, channels: int, kept: int) -> None:
+        self._data, self._times = np.zeros((channels, 2 * kept)), np.zeros(2 * kept)
+        self._kept, self._end = kept, 0
+
+    @property
+    def data(self) -> np.ndarray:
+        """(channels, samples): the last chunk, and at least `kept` samples before it."""
+        return self._data[:, : self._end]
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._times[: self._end]
+
+    def append(self, data: np.ndarray, times: np.ndarray) -> None:
+        if self._end + len(times) > len(self._times):
+            data, times = np.hstack([self.data[:, -self._kept :], data]), np.r_[self.times[-self._kept :], times]
+            if len(times) > len(self._times):
+                self._data, self._times = np.zeros((len(data), len(times))), np.zeros(len(times))
+            self._end = 0
+        span = slice(self._end, self._end + len(times))
+        self._data[:, span], self._times[span], self._end = data, times, span.stop

@@ -31,12 +31,21 @@ class Gate:
             if go_on in stage.flip(TextView(stage.texts.paused)).keys:
                 stage.mark("decoder", ready=False, detail="The experimenter did not wait for the training.")
                 return
-        self._settled, (self._closed, detail) = True, outcome
-        stage.mark("decoder", ready=self._closed, detail=detail)
+        self._settled = True
+        insisted = outcome.trained and not outcome.convincing and self._insists(stage, outcome.detail)
+        self._closed = outcome.convincing or insisted
+        stage.mark("decoder", ready=self._closed, insisted=insisted, detail=outcome.detail)
         if self._closed:
-            stage.console.note(detail)
+            stage.console.note(f"The loop is closed. {outcome.detail}")
         else:
-            stage.console.warn(f"There is no classifier, so gaze alone selects. {detail}")
+            stage.console.warn(f"The loop stays open, so gaze alone selects. {outcome.detail}")
+
+    def _insists(self, stage: Stage, detail: str) -> bool:
+        if self._settings.insist:
+            return True
+        go_on = stage.rig.keys.go_on
+        stage.console.say(f"{detail} {go_on.upper()} goes on with gaze alone; ENTER closes the loop all the same.")
+        return stage.choose(TextView(stage.texts.paused), [go_on, "return"]) != go_on
 
     def reset(self) -> None:
         self._waiting, self._warned = [], False

@@ -10,7 +10,7 @@ from experiments.child import Child, Message
 from experiments.headless import Headless
 from experiments.live import Feed
 from experiments.lsl.inlet import Directory, Inlet
-from protocols.decoders import LiveDecoder, Verdict
+from protocols.decoders import LiveDecoder, Training, Verdict
 from protocols.errors import OculabError
 from protocols.markers import decode
 from protocols.rig import Rig
@@ -27,7 +27,7 @@ class ProcessJudge:
         self._module, self._settings = module, settings
         self._child: Child | None = None
         self._inlet: Inlet | None = None
-        self._outcome: tuple[bool, str] | None = None
+        self._outcome: Training | None = None
         self._verdicts: dict[int, Verdict] = {}
 
     def train(self) -> None:
@@ -37,11 +37,11 @@ class ProcessJudge:
     def _connect(self, child: Child) -> None:
         try:
             self._inlet = Directory().open(child.expect("uid", timeout_s=3600))
-            self._outcome = (True, child.state["detail"])
+            self._outcome = Training(**child.state["training"])
         except OculabError as error:
-            self._outcome = (False, str(error))
+            self._outcome = Training(False, False, str(error))
 
-    def outcome(self) -> tuple[bool, str] | None:
+    def outcome(self) -> Training | None:
         return self._outcome
 
     def verdict(self, seq: int) -> Verdict | None:
@@ -56,18 +56,18 @@ class ProcessJudge:
 
 
 class InProcessJudge:
-    def __init__(self, site: Headless, rig: Rig, train: Callable[[], tuple[LiveDecoder, str]]) -> None:
+    def __init__(self, site: Headless, rig: Rig, train: Callable[[], tuple[LiveDecoder, Training]]) -> None:
         self._site, self._rig, self._train = site, rig, train
-        self._outcome: tuple[bool, str] | None = None
+        self._outcome: Training | None = None
         self._verdicts: dict[int, Verdict] = {}
 
     def train(self) -> None:
         self._site.flush()
         try:
-            decoder, detail = self._train()
+            decoder, training = self._train()
             feed = Feed(decoder, self._site.devices["eeg"], self._rig, simulated=True)
         except OculabError as error:
-            self._outcome = (False, str(error))
+            self._outcome = Training(False, False, str(error))
             return
         record = self._site.add_stream(feed.outputs[0])
 
@@ -80,9 +80,9 @@ class InProcessJudge:
             if marker := decode(text, time):
                 decoder.see(marker)
 
-        self._site.on_eeg, self._site.on_marker, self._outcome = on_eeg, on_marker, (True, detail)
+        self._site.on_eeg, self._site.on_marker, self._outcome = on_eeg, on_marker, training
 
-    def outcome(self) -> tuple[bool, str] | None:
+    def outcome(self) -> Training | None:
         return self._outcome
 
     def verdict(self, seq: int) -> Verdict | None:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.selection import Selector
 from protocols import scene
 from protocols.balls import BallsProtocol
 from protocols.errors import OculabError
 from protocols.markers import decode_stream
+from protocols.selection import Selector
 from protocols.session import SessionHeader, attempts
 from protocols.streams import MARKERS, SCENE
 from protocols.xdf.read import read_xdf

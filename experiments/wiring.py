@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from protocols.decoders import Verdict
+from protocols.decoders import Training, Verdict
 from stimuli.views import View
 
 GazeSample = tuple[float, float, float]
@@ -62,8 +62,8 @@ class Judge(Protocol):
     """The closed loop's classifier. No call waits."""
 
     def train(self) -> None: ...
-    def outcome(self) -> tuple[bool, str] | None:
-        """None while training; then whether there is a classifier, and a sentence about it."""
+    def outcome(self) -> Training | None:
+        """None while training."""
 
     def verdict(self, seq: int) -> Verdict | None: ...
 

@@ -1,6 +1,7 @@
 """Joins the balls task to the intent classifier. Run as a module, it is the decoder's own process."""
 
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from experiments.live import Feed, serve_decoder
 from experiments.lsl.inlet import Directory
 from experiments.lsl.scope import configure
 from experiments.wiring import Judge
-from protocols.decoders import LiveDecoder
+from protocols.decoders import LiveDecoder, Training
 from protocols.eeg_format import EegFormat
 from protocols.rig import Rig
 from protocols.session import SessionFolder, SessionHeader
@@ -32,23 +33,22 @@ def make_judge(site: "Lab | Headless", header: SessionHeader, folder: SessionFol
     return judge
 
 
-def _train(session: Path) -> tuple[LiveDecoder, str]:
+def _train(session: Path) -> tuple[LiveDecoder, Training]:
     """A resumed session goes on with the classifier that it had."""
-    from analysis.intent.live import IntentDecoder, train_for_closed_loop
+    from analysis.intent.live import IntentDecoder
+    from analysis.intent.loop_training import earlier_training, train_for_closed_loop
     from analysis.models import CARD
 
-    trained = (session / MODEL / CARD).is_file()
-    detail = (
-        "The classifier from before the resume is used." if trained else train_for_closed_loop(session, session / MODEL)
-    )
-    return IntentDecoder(session / MODEL), detail
+    model = session / MODEL
+    training = earlier_training(model) if (model / CARD).is_file() else train_for_closed_loop(session, model)
+    return IntentDecoder(model), training
 
 
 def _decode(parent: Parent) -> None:
     settings = parent.settings
     rig = Rig.model_validate(settings["rig"])
     configure(rig.lsl)
-    decoder, detail = _train(Path(settings["session"]))
+    decoder, training = _train(Path(settings["session"]))
     # By identity and not by uid, which changes if the amplifier's program was restarted in the break.
     directory, device = Directory(), StreamInfo.from_xml(settings["eeg"])
 
@@ -64,7 +64,7 @@ def _decode(parent: Parent) -> None:
         feed,
         eeg,
         directory.open(settings["markers"]),
-        lambda uids: parent.send(detail=detail, uid=uids[0]),
+        lambda uids: parent.send(training=asdict(training), uid=uids[0]),
         parent.gone.is_set,
     )
 

@@ -76,6 +76,8 @@ class ClosedLoop(Settings):
     """The classifier is trained in the rest after this block; later blocks are closed-loop."""
     specificity: float = Field(0.8, ge=0.5, le=0.999)
     """The share of spontaneous pursuits that the classifier should turn down."""
+    insist: bool = False
+    """Close the loop even if the classifier's validation shows nothing. Otherwise the experimenter is asked."""
     deadline_s: float = Field(0.25, gt=0, le=2)
     """Without a verdict by then, gaze alone decides."""
 

@@ -21,6 +21,15 @@ class Verdict:
     accept: bool
 
 
+@dataclass(frozen=True)
+class Training:
+    """How the training of a closed loop's classifier ended."""
+
+    trained: bool
+    convincing: bool
+    detail: str
+
+
 class LiveDecoder(Protocol):
     """Causal: its outputs do not depend on how the samples are cut into chunks."""
 

@@ -29,7 +29,7 @@ EVENTS = {
     "speed_up": "FA: the target ball became faster.",
     "dot_prompt": "CT: the experimenter was prompted to say a number of dots.",
     "question": "A question appeared.",
-    "answer": "The answer to FA or CT, and whether it can be right.",
+    "answer": "The answer to FA or CT, and whether it is right. In CT, found lists the balls found by gaze.",
     "rating": "A condition's difficulty, from 0 (very easy) to 100 (very difficult).",
     "countdown": "Imitation: the countdown to a movement began.",
     "movement": "Imitation: the example appeared.",

@@ -30,6 +30,11 @@ def faulty(*faults, **simulation):
     return rig(simulation={"faults": list(faults), **simulation})
 
 
+def light(**simulation):
+    """Quick to simulate, and as unkind as the default."""
+    return faulty(**{"sfreq": 125.0, "tracker_hz": 60.0} | simulation).replace(screen={"refresh_hz": 30.0})
+
+
 def balls(**changes):
     """One run of SMB unless told otherwise."""
     quick = {"order": ["SMB"], "run_s": 15.0, "ratings": False, "rest_s": 0.0, "break_s": 0.0, "validation": QUICK}

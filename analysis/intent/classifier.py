@@ -16,6 +16,8 @@ from analysis.settings import IntentSettings
 if TYPE_CHECKING:
     from analysis.intent.networks import Networks
 
+LINEAR = ("auto", "lda")
+
 
 @dataclass(frozen=True)
 class Classifier:
@@ -34,7 +36,7 @@ def fit_classifier(
 ) -> Classifier:
     folds = list(StratifiedKFold(settings.folds, shuffle=True, random_state=seed).split(x, y))
     model: Linear | Networks
-    if method in ("auto", "lda"):
+    if method in LINEAR:
         with threadpool_limits(1):  # on matrices this small, threads only wait for each other
             model, held_out = (fit_auto if method == "auto" else fit_lda)(x, y, sfreq, folds)
     else:

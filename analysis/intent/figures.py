@@ -46,17 +46,23 @@ def averages_figure(averages: pd.DataFrame, channel: str) -> Figure:
 def decoding_figure(predictions: pd.DataFrame, scores: pd.DataFrame, methods: list[str]) -> Figure:
     figure, (curves, bars) = new_figure(1, 2, 3.8)
     for index, method in enumerate(methods):
-        rows = predictions[predictions["method"] == method]
+        if not len(rows := predictions[predictions["method"] == method]):
+            continue
         false_alarms, hits, _ = roc_curve(rows["label"], rows["probability"])
         curves.plot(false_alarms, hits, ["-", "--", "-.", ":"][index % 4], color=COLOURS[index], label=method)
     curves.plot([0, 1], [0, 1], color=GREY, lw=0.6)
     curves.set(xlabel="1 − specificity", ylabel="Sensitivity")
     curves.legend(frameon=False, loc="lower right")
-    rows = scores[(scores["metric"] == "auc") & (scores["subset"] == "all")]
-    places = np.arange(len(rows))
-    bars.hlines(places, rows["ci_low"], rows["ci_high"], color=GREY)
-    bars.scatter(rows["value"], places, color=[BLUE if name in methods else GREY for name in rows["method"]], zorder=3)
+    overall = scores[scores["subset"] == "all"]
+    names = list(dict.fromkeys(overall.loc[overall["metric"] == "auc", "method"]))
+    for metric, label, shift, fill in (("auc_cv", "unseen blocks", -0.15, None), ("auc", "holdout", 0.15, "white")):
+        if len(rows := overall[overall["metric"] == metric]):
+            places = np.array([names.index(name) for name in rows["method"]]) + shift
+            colours = [BLUE if name in methods else GREY for name in rows["method"]]
+            bars.hlines(places, rows["ci_low"], rows["ci_high"], color=colours, lw=1)
+            bars.scatter(rows["value"], places, 26, fill or colours, edgecolors=colours, zorder=3, label=label)
     bars.axvline(0.5, color=GREY, lw=0.6)
-    bars.set(yticks=places, yticklabels=rows["method"], xlabel="Holdout AUC, with 95% interval", xlim=(0.2, 1.01))
+    bars.set(yticks=range(len(names)), yticklabels=names, xlabel="AUC, with 95% interval", xlim=(0.15, 1.01))
     bars.invert_yaxis()
+    bars.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), handletextpad=0, columnspacing=1)
     return figure

@@ -13,6 +13,9 @@ from analysis.intent.metrics import Folds, auc
 from analysis.signals import bin_means
 
 _BIN_S = 0.04
+WIDTHS_S, _RANKS = (0.03, 0.06, 0.12), (1, 2, 4)
+# For each rank and for the full model, in units of AUC times the root of the epochs: a richer one must clearly win.
+_HANDICAPS = (0.0, 0.4, 0.6, 0.6)
 _MAX_FEATURES = 1300
 _RIDGE = 0.002
 
@@ -31,16 +34,17 @@ class Linear:
 
 def fit_lda(x: np.ndarray, y: np.ndarray, sfreq: float, folds: Folds) -> tuple[Linear, np.ndarray]:
     """Shrinkage LDA on means of 40 ms. Returns the folds' mean model, and each epoch's out-of-fold probability."""
-    bins = _bins(x, sfreq, _BIN_S)
+    bins = time_bins(x, sfreq, _BIN_S)
     return _blend(x, y, folds, [[_lda(x[train] @ bins, y[train]) @ bins.T] for train, _ in folds])
 
 
 def fit_auto(x: np.ndarray, y: np.ndarray, sfreq: float, folds: Folds) -> tuple[Linear, np.ndarray]:
     """Discriminants of several resolutions and ranks; the best third on the folds' validation data are averaged."""
-    return _blend(x, y, folds, [list(_candidates(x[train], y[train], sfreq)) for train, _ in folds])
+    candidates = [list(_candidates(x[train], y[train], sfreq)) for train, _ in folds]
+    return _blend(x, y, folds, candidates, np.tile(_HANDICAPS, len(WIDTHS_S)) / np.sqrt(len(x)))
 
 
-def _bins(x: np.ndarray, sfreq: float, width_s: float) -> np.ndarray:
+def time_bins(x: np.ndarray, sfreq: float, width_s: float) -> np.ndarray:
     count = min(round(x.shape[2] / sfreq / width_s), _MAX_FEATURES // x.shape[1], x.shape[2])
     return bin_means(x.shape[2], max(count, min(3, x.shape[2])))
 
@@ -52,26 +56,26 @@ def _lda(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _candidates(x: np.ndarray, y: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
     """With few epochs, the noise is best modelled as (space x time), and the effect as a few such products."""
-    for width_s in (0.75 * _BIN_S, 1.5 * _BIN_S, 3 * _BIN_S):
-        bins = _bins(x, sfreq, width_s)
+    for width_s in WIDTHS_S:
+        bins = time_bins(x, sfreq, width_s)
         binned = x @ bins
         means = np.stack([binned[y == label].mean(axis=0) for label in (0, 1)])
-        space, time = _whiteners(binned - means[y])
+        space, time = whiteners(binned - means[y])
         effect = space @ (means[1] - means[0]) @ time
         left, sizes, right = np.linalg.svd(effect, full_matrices=False)
-        for rank in (1, 2, 4):
+        for rank in _RANKS:
             yield space @ (left[:, :rank] * sizes[:rank]) @ right[:rank] @ time @ bins.T
         noise, _ = ledoit_wolf((space @ (binned - means[y]) @ time).reshape(len(x), -1), assume_centered=True)
         noise += 1e-6 * np.trace(noise) / len(noise) * np.eye(len(noise))
         yield space @ np.linalg.solve(noise, effect.ravel()).reshape(effect.shape) @ time @ bins.T
 
 
-def _whiteners(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def whiteners(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Symmetric whitening in space and in time, each estimated after the other is applied."""
 
     def inverse_root(rows: np.ndarray) -> np.ndarray:
         values, vectors = np.linalg.eigh(rows.T @ rows)
-        return vectors / np.sqrt(values / values.mean() + _RIDGE) @ vectors.T
+        return vectors / np.sqrt(values / (values.mean() or 1) + _RIDGE) @ vectors.T
 
     time = np.eye(noise.shape[2])
     for _ in range(2):
@@ -80,7 +84,9 @@ def _whiteners(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return space, time
 
 
-def _blend(x: np.ndarray, y: np.ndarray, folds: Folds, by_fold: list[list[np.ndarray]]) -> tuple[Linear, np.ndarray]:
+def _blend(
+    x: np.ndarray, y: np.ndarray, folds: Folds, by_fold: list[list[np.ndarray]], handicaps: np.ndarray | float = 0.0
+) -> tuple[Linear, np.ndarray]:
     flat = x.reshape(len(x), -1)
     weights = np.array(by_fold).reshape(len(folds), len(by_fold[0]), -1)
     biases, held_out = np.empty(weights.shape[:2]), np.empty((len(x), weights.shape[1]))
@@ -88,7 +94,9 @@ def _blend(x: np.ndarray, y: np.ndarray, folds: Folds, by_fold: list[list[np.nda
         weights[fold] /= (flat[train] @ weights[fold].T).std(axis=0)[:, None] + 1e-300
         biases[fold] = -(flat[train] @ weights[fold].T).mean(axis=0)
         held_out[test] = flat[test] @ weights[fold].T + biases[fold]
-    best = np.argsort([-auc(y, scores) for scores in held_out.T], kind="stable")[: -(-weights.shape[1] // 3)]
+    best = np.argsort(handicaps - np.array([auc(y, scores) for scores in held_out.T]), kind="stable")[
+        : -(-weights.shape[1] // 3)
+    ]
     scores = held_out[:, best].mean(axis=1)
     # The slope stays positive: folds without any effect lean below chance, and must not turn the model over.
     slope = max(0.1, float(LogisticRegression(class_weight="balanced").fit(scores[:, None], y).coef_[0, 0]))

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-import mne
 import numpy as np
 
-from analysis.intent.decoding import Labelled
 from analysis.intent.decoding_section import add_decoding, decoding_methods
-from analysis.intent.sections import add_averages, add_behaviour, add_closed_loop, add_trials
+from analysis.intent.epochs_file import labelled_epochs, read_epochs_file
+from analysis.intent.labelled import Labelled
+from analysis.intent.loop_section import add_closed_loop
+from analysis.intent.sections import add_averages, add_behaviour, add_trials
 from analysis.intent.trials import Trials, find_trials
 from analysis.models import ModelCard
 from analysis.reading.recording import Recording
@@ -15,8 +16,6 @@ from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings
-from protocols.channels import canonical
-from protocols.errors import OculabError, listing
 
 _ONSET_SOURCES = {
     "gaze": "where the recorded gaze arrived on the ball",
@@ -37,6 +36,8 @@ def labelled_trials(trials: Trials) -> Labelled:
         kinds=[recording.kinds[row] for row in trials.decoded_rows],
         sfreq=recording.sfreq / trials.maker.step,
         blocks=kept["block"].to_numpy(int),
+        runs=kept["run"].to_numpy(int),
+        by_condition=True,
     )
 
 
@@ -74,7 +75,7 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
             ch_names=card.ch_names,
             sfreq=data.sfreq,
         )
-    loop = add_closed_loop(report, recording, scores)
+    loop = add_closed_loop(report, recording, scores, settings.seed)
     add_behaviour(report, recording, scores)
     methods = (
         "After Zhao et al. (2019). Practice and redone runs were left out. Signals were low-passed at "
@@ -85,7 +86,8 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
         "or a range above "
         f"{intent.max_range_uv:g} µV. Features were the EEG of the last {1000 * intent.window_s:g} ms before "
         "the trigger, filtered "
-        f"forwards only, less the mean of the last {1000 * intent.baseline_s:g} ms. SMB and SSB together were "
+        f"forwards only, less the slope of the {intent.drift_s:g} s before "
+        f"and the mean of the last {1000 * intent.baseline_s:g} ms. SMB and SSB together were "
         "trained against CT. "
     )
     return report.finish(
@@ -95,29 +97,10 @@ def analyse_balls(recording: Recording, out: Path, settings: AnalysisSettings) -
 
 def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> AnalysisResult:
     """Any two classes, with the epochs as they are cut."""
-    try:
-        epochs = mne.read_epochs(path, verbose="error")
-    except Exception as error:  # MNE's reader has no one error for a file that is not epochs
-        raise OculabError(
-            f"{path} cannot be read as MNE epochs: {error}\nGive a balls session or an -epo.fif file."
-        ) from None
-    names = {code: name for name, code in epochs.event_id.items() if code in epochs.events[:, 2]}
-    if len(names) != 2:
-        raise OculabError(
-            f"{path} has {len(names)} classes ({listing(names.values())}), and two are needed. "
-            'In MNE, keep two with epochs[["a", "b"]].save(...). For a balls session, give its folder.'
-        )
-    rows = mne.pick_types(epochs.info, eeg=True, eog=True).tolist()
-    kinds, x = [epochs.get_channel_types()[row] for row in rows], epochs.get_data(copy=False)[:, rows]
-    if "eeg" not in kinds or not np.isfinite(x).all():
-        raise OculabError(
-            f"{path} has no good EEG channel, or has samples that are no numbers. Mend or drop them in MNE."
-        )
-    conditions = np.array([names[code] for code in epochs.events[:, 2]])
-    negative = max(names.values(), key=lambda name: (conditions == name).sum())
-    data = Labelled(
-        x, conditions, negative, [canonical(epochs.ch_names[row]) for row in rows], kinds, epochs.info["sfreq"]
-    )
+    epochs = read_epochs_file(path)
+    data = labelled_epochs(epochs, path)
+    x, conditions, negative = data.x, data.conditions, data.negative
+    names = list(dict.fromkeys(conditions))
     simulated, participant = (
         epochs.info["description"] == "SIMULATED",
         path.name.removesuffix(".fif").removesuffix("-epo"),
@@ -125,9 +108,9 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
     report = Report(out, f"Two classes of epochs: {path.name}", simulated, [path])
     scores = Scores(participant, "intent", settings.intent.methods[0], simulated)
     report.heading("Data quality")
-    counts = ", ".join(f"{(conditions == name).sum()} {name}" for name in names.values())
+    counts = ", ".join(f"{(conditions == name).sum()} {name}" for name in names)
     report.text(
-        f"Epochs: {counts}; {len(rows)} channels at {data.sfreq:g} Hz, from {epochs.tmin:g} to "
+        f"Epochs: {counts}; {x.shape[1]} channels at {data.sfreq:g} Hz, from {epochs.tmin:g} to "
         f"{epochs.tmax:.3g} s, used as they are "
         "cut. Display delay, dropped frames, gaps and missing markers cannot be known from an epochs file."
     )
@@ -141,7 +124,7 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
         simulated,
         [path.name],
     )
-    positive = next(name for name in names.values() if name != negative)
+    positive = next(name for name in names if name != negative)
     outcome = add_decoding(report, data, settings, scores, card, f"{positive} from {negative}")
     return report.finish(
         outcome.verdict, decoding_methods(settings.intent), scores.table, settings, ["intent"], outcome.model

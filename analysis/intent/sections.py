@@ -20,6 +20,7 @@ _BEHAVIOUR = {
     "selection_time_s": "Seconds a selection",
     "wrong_selection_rate": "Share of wrong balls",
     "correct_answer_rate": "Share of right answers",
+    "chance_answer_rate": "Right by chance",
     "difficulty": "Difficulty, 0 to 100",
 }
 
@@ -79,44 +80,15 @@ def add_averages(report: Report, epochs: Any, intent: IntentSettings, scores: Sc
         )
 
 
-def add_closed_loop(report: Report, recording: Recording, scores: Scores) -> str:
-    outcomes = summaries.closed_loop_outcomes(recording)
-    trainings = [marker for marker in recording.markers if marker.event == "decoder"]
-    report.warnings += [f"The loop was not closed. {marker['detail']}" for marker in trainings if not marker["ready"]]
-    if not len(outcomes):
-        return ""
-    report.heading("Closed loop")
-    report.save_table(outcomes, "closed_loop")
-    summaries.score_closed_loop(outcomes, scores)
-    wanted, accepted = outcomes["wanted"], outcomes["accepted"]
-    false, missed, fallbacks = (
-        int((accepted & ~wanted).sum()),
-        int((wanted & ~accepted).sum()),
-        int((outcomes["by"] == "gaze").sum()),
-    )
-    rows = [("Gaze alone", (~wanted).sum(), 0), ("Gaze and EEG", false, missed)]
-    columns = ["Selection by", f"False selections, of {(~wanted).sum()} unwanted", f"Missed, of {wanted.sum()} wanted"]
-    report.table(
-        pd.DataFrame(rows, columns=columns),
-        "The same triggers, with and without the EEG's verdict. Unwanted are wrong balls, and all triggers in "
-        "FA and CT. "
-        f"A verdict showed {1000 * outcomes['wait_s'].median():.0f} ms after its trigger (median).",
-    )
-    if fallbacks:
-        report.warnings.append(
-            f"The decoder was late or dead at {fallbacks} of {len(outcomes)} triggers, and gaze alone decided."
-        )
-    return (
-        f" In the closed loop, the EEG took false selections from {(~wanted).sum()} to {false}, and missed "
-        f"{missed} of {wanted.sum()} wanted ones."
-    )
-
-
 def add_behaviour(report: Report, recording: Recording, scores: Scores) -> None:
     summaries.score_behaviour(recording, scores)
     if len(rows := scores.table.query("method == 'behaviour'")):
         report.heading("Behaviour")
-        report.table(behaviour_table(rows), "A sum in CT is right if some choice of balls gives it.")
+        report.table(
+            behaviour_table(rows),
+            "A sum in CT is right if it is that of the balls on which gaze last dwelt for each prompt. "
+            "Chance is what the best guess would get.",
+        )
 
 
 def behaviour_table(scores: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,8 @@ from analysis.intent.trials import RULES, Trials
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores, mean_interval
 from protocols.balls import CONDITIONS, INTENTIONAL
+from protocols.counting import best_guess_rate, found_balls
+from protocols.session import Attempt
 
 LAST_S = 0.1
 _ONSET_RANGE_S = (-0.7, 1.2)
@@ -83,35 +85,18 @@ def score_behaviour(recording: Recording, scores: Scores) -> None:
             wrong = ~np.array(right)
             scores.add("behaviour", condition, "wrong_selection_rate", wrong.mean(), len(wrong), share_interval(wrong))
     for condition in ("FA", "CT"):
-        if answers := [m["correct"] for run in runs for m in run.events("answer") if m["condition"] == condition]:
-            scores.add("behaviour", condition, "correct_answer_rate", np.mean(answers), len(answers))
+        if answers := [_judged(run) for run in runs if run.start["label"] == condition and run.events("answer")]:
+            right, chance = np.array(answers).T
+            scores.add("behaviour", condition, "correct_answer_rate", right.mean(), len(right), share_interval(right))
+            scores.add("behaviour", condition, "chance_answer_rate", chance.mean(), len(chance))
     for marker in (marker for run in runs for marker in run.events("rating")):
         scores.add("behaviour", marker["condition"], "difficulty", marker["value"], 1)
 
 
-def closed_loop_outcomes(recording: Recording) -> pd.DataFrame:
-    """Every closed-loop trigger: whether it was wanted, whether it selected its ball, and who decided."""
-    rows = []
-    for run in recording.runs():
-        triggers = {marker.seq: marker for marker in run.events("trigger")}
-        for verdict in run.events("verdict"):
-            if trigger := triggers.get(verdict["trigger"]):
-                flips = [marker.fields.get("flip", marker.time) for marker in (trigger, verdict)]
-                decision = (verdict["accepted"], verdict["by"], verdict["probability"], flips[1] - flips[0])
-                rows.append((run.start["run"], trigger["condition"], trigger["wanted"], *decision))
-    return pd.DataFrame(rows, columns=["run", "condition", "wanted", "accepted", "by", "probability", "wait_s"])
-
-
-def score_closed_loop(outcomes: pd.DataFrame, scores: Scores) -> None:
-    """Gaze alone would have selected at every one of these triggers."""
-    for method, accepted in {
-        "gaze-alone": np.ones(len(outcomes), bool),
-        "gaze-and-eeg": outcomes["accepted"].to_numpy(),
-    }.items():
-        wanted = outcomes["wanted"].to_numpy()
-        for metric, errors in {
-            "false_selection_rate": accepted[~wanted],
-            "missed_selection_rate": ~accepted[wanted],
-        }.items():
-            if len(errors):
-                scores.add(method, "closed-loop", metric, errors.mean(), len(errors), share_interval(errors))
+def _judged(run: Attempt) -> tuple[float, float]:
+    """Whether the answer is right, and how often the best guess would be."""
+    answer, dots = run.events("answer")[0], run.events("balls_start")[0]["dots"]
+    if run.start["label"] == "FA":
+        return answer["correct"], 1 / len(dots)
+    asked = [marker["dots"] for marker in run.events("dot_prompt")]
+    return answer["answer"] == sum(found_balls(run.markers, dots)), best_guess_rate(asked, dots)

@@ -1,6 +1,8 @@
 """From a balls session to its trials: pursuit onsets, the rejection rules, epochs and features."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import mne
@@ -19,6 +21,7 @@ from protocols.channels import HEO, MICROPHONE, VEO, find_channel
 from protocols.errors import OculabError
 from protocols.markers import Marker
 
+FOR_AVERAGING = "oculab: for averaging only"
 EPOCH_S = (-1.4, 0.6)
 BASELINE_S = (-1.2, -0.7)
 RULES = {
@@ -27,6 +30,7 @@ RULES = {
     "fast_ball": "The accelerated ball (FA)",
     "speech": "Speech during the pursuit",
     "amplitude": "Amplitude range too large",
+    "repeat": "A ball that the closed loop had just refused",
     "bad_channel": "An electrode was bad, and could not be interpolated",
     "gap": "A gap or pause in the epoch",
     "no_light": "Not seen by the photodiode",
@@ -77,8 +81,9 @@ class Trials:
 
     def features(self, samples: Any, rows: list[int]) -> np.ndarray:
         """(epochs, channels, times) for triggers at these samples."""
-        data, needed = self.recording.data, self.maker.n_needed
-        return np.array([self.maker(data[rows, sample - needed : sample]) for sample in samples])
+        data, edges = self.recording.data, self.recording.edges
+        firsts = [max(sample - self.maker.n_wanted, edges[bisect_left(edges, sample) - 1]) for sample in samples]
+        return np.array([self.maker(data[rows, first:sample]) for first, sample in zip(firsts, samples, strict=True)])
 
     def epochs(self) -> Any:
         """The kept trials for averaging: zero-phase filtered, and running on past the trigger. Never for decoding."""
@@ -87,9 +92,11 @@ class Trials:
         sections = butterworth(recording.sfreq, None, self.maker.lowpass_hz)
         data = [zero_phase(sections, recording.data[self.rows, s - before : s + after]) for s in kept["sample"]]
         codes = {name: code for code, name in enumerate(CONDITIONS, 1) if name in set(kept["condition"])}
+        info = recording.info(self.rows)
+        info["proj_name"] = FOR_AVERAGING
         return mne.EpochsArray(
             np.array(data),
-            recording.info(self.rows),
+            info,
             np.c_[kept["sample"], np.zeros(len(kept), int), kept["condition"].map(codes)].astype(int),
             tmin=-before / recording.sfreq,
             event_id=codes,
@@ -97,6 +104,11 @@ class Trials:
             metadata=kept[["run", "block", "condition", "ball", "pursuit_s"]],
             verbose="error",
         )
+
+
+def is_repeat(before: Marker | None, trigger: Marker) -> bool:
+    """The gaze rule chooses one ball twice in a row only after a refusal."""
+    return before is not None and before["ball"] == trigger["ball"]
 
 
 def _extent(sfreq: float) -> tuple[int, int]:
@@ -118,14 +130,15 @@ def find_trials(recording: Recording, settings: IntentSettings) -> Trials:
         raise OculabError(f"Every EEG channel of {recording.source} is flat or noisy. Check the reference electrode.")
     judge = _Judge(recording, protocol, settings, rows)
     records = [
-        {"run": run.start["run"], "block": run.start["block"], **judge(trigger)}
+        {"run": run.start["run"], "block": run.start["block"], **judge(trigger), "repeat": is_repeat(before, trigger)}
         for run in recording.runs()
-        for trigger in run.events("trigger")
+        for before, trigger in pairwise([None, *run.events("trigger")])
+        if trigger
     ]
     table = pd.DataFrame(records, columns=_COLUMNS).astype(dict.fromkeys(RULES, bool) | {"sample": int})
     table["kept"] = ~table[list(RULES)].any(axis=1)
     table["reasons"] = [", ".join(rule for rule in RULES if record[rule]) for record in records]
-    maker = FeatureMaker(recording.sfreq, settings.lowpass_hz, settings.window_s, settings.baseline_s)
+    maker = FeatureMaker(recording.sfreq, settings.lowpass_hz, settings.window_s, settings.baseline_s, settings.drift_s)
     left_out = {recording.ch_names[row]: reason for row, reason in bad.items()}
     return Trials(recording, table, rows, left_out, judge.onset_source, maker)
 

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 from experiments.closed_loop import Gate
 from experiments.questions import ask_number, ask_rating
-from experiments.selection import Selector
 from experiments.stage import Stage
 from experiments.tasks.task import Task
 from protocols.balls import CONDITIONS, INTENTIONAL, RATINGS, BallsProtocol
+from protocols.counting import found_balls
 from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.procedure import Run
 from protocols.rig import Rig
+from protocols.selection import Selector
 from stimuli.ball_images import BallSet, dot_patterns
 from stimuli.physics import BallWorld, require_room
 from stimuli.views import BallsView, TextView
@@ -79,6 +80,7 @@ class _Play:
         self._rng = stage.rng("task", run.block, run.label)
         self._go_on = stage.rig.keys.go_on
         self._highlight = self._wanted = self._fast_ball = self._last_ball = 0
+        self._events: list[Marker] = []
         gate.reset()
         stage.prepare(BallsView(balls, world.positions_at(0.0)))
         stage.mark("balls_start", condition=run.label, dots=balls.dot_counts, light=True)
@@ -118,11 +120,9 @@ class _Play:
 
     def count_dots(self) -> None:
         stage, protocol, counts = self._stage, self._protocol, self._balls.dot_counts
-        possible_sums = {0}
         for prompt in range(1, protocol.dot_prompts + 1):
             dots = int(self._rng.choice(sorted(set(counts))))
-            possible_sums = {total + n for total in possible_sums for n, count in enumerate(counts, 1) if count == dots}
-            stage.mark("dot_prompt", dots=dots, prompt=prompt, of=protocol.dot_prompts)
+            self._events.append(stage.mark("dot_prompt", dots=dots, prompt=prompt, of=protocol.dot_prompts))
             stage.console.say(
                 f'Say "{dots} dots" ({prompt} of {protocol.dot_prompts}). '
                 f"Press {self._go_on.upper()} when the participant has found a ball."
@@ -130,10 +130,11 @@ class _Play:
             self._until_key(protocol.run_s * prompt / protocol.dot_prompts)
         self._end()
         answer = ask_number(stage, "sum", protocol.texts.sum_question, protocol.texts.type_answer)
-        # Several balls have each count, so a sum is right if some choice of them gives it.
-        correct = answer in possible_sums
-        stage.mark("answer", condition="CT", answer=answer, correct=correct)
-        stage.console.note(f"CT: the sum {answer} is {'possible' if correct else 'not possible'} with these balls.")
+        found = found_balls(self._events, counts)
+        stage.mark("answer", condition="CT", answer=answer, found=found, correct=answer == sum(found))
+        stage.console.note(
+            f"CT: the answer was {answer}. By gaze they found {' + '.join(map(str, found))} = {sum(found)}."
+        )
 
     def _until_key(self, limit_s: float) -> bool:
         frames = self._frames(limit_s)
@@ -156,9 +157,9 @@ class _Play:
 
     def _announce(self, ball: int) -> Marker:
         wanted = ball == self._wanted
-        return self._stage.mark(
-            "trigger", condition=self._run.label, ball=ball, wanted=wanted, fast=ball == self._fast_ball, light=True
-        )
+        fields = {"condition": self._run.label, "ball": ball, "wanted": wanted, "fast": ball == self._fast_ball}
+        self._events.append(self._stage.mark("trigger", **fields, light=True))
+        return self._events[-1]
 
     def _end(self) -> None:
         self._stage.mark("balls_end", light=True)

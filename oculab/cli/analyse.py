@@ -117,15 +117,17 @@ def intent(
         str | None, Option(help="Some of auto, lda, eegnet, eegnet-2017, with commas. The first is saved.")
     ] = None,
     passes: Passes = None,
+    all_controls: Annotated[
+        bool, Option("--all-controls", help="Give every method the controls, the networks too. This is slow.")
+    ] = False,
     shuffle_labels: Shuffle = False,
     out: Out = None,
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
     """Classify a balls session, or any two-class -epo.fif."""
-    options = settings_from(
-        settings, seed, intent={"methods": _split(method), "passes": passes, "shuffle_labels": shuffle_labels}
-    )
+    flags = {"all_controls": all_controls, "shuffle_labels": shuffle_labels}
+    options = settings_from(settings, seed, intent={"methods": _split(method), "passes": passes, **flags})
     with progress():
         show(oculab.analyze_intent(path, out=out, settings=options))
 
@@ -185,7 +187,9 @@ def study(
     folder: Path,
     jobs: Annotated[int, Option(help="Sessions to analyse at once, up to this machine's cores.")] = 1,
     scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
-    exclude: Annotated[list[str] | None, Option(help='A participant to leave out, as ID="reason".')] = None,
+    exclude: Annotated[
+        list[str] | None, Option(help='A participant or session to leave out: ID="reason" or ID/SESSION="reason".')
+    ] = None,
     out: Out = None,
     settings: SettingsFile = None,
     seed: Seed = None,

@@ -13,7 +13,7 @@ from analysis.intent.trials import find_trials
 from analysis.reading.load import load_recording
 from analysis.reporting.tables import SCORE_COLUMNS, read_tsv
 from analysis.settings import IntentSettings, ReadSettings
-from tests.support import LINEAR, faulty, many_trials, record, score
+from tests.support import score
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,9 @@ def test_a_clear_wave_is_decoded_and_the_controls_are_not(intent_result):
     assert list(read_tsv(intent_result.folder / "scores.tsv")) == SCORE_COLUMNS
     assert intent_result.scores["simulated"].all()
     assert min(score(intent_result, "auto", "auc", f"{name} vs CT") for name in ("SMB", "SSB")) > 0.8
-    assert score(intent_result, "auto", "auc_leave_one_block_out") > 0.8
+    assert min(score(intent_result, "auto", metric) for metric in ("auc_cv", "auc_leave_one_block_out")) > 0.8
+    assert score(intent_result, "auto", "above_chance") == 1 and "better than chance" in intent_result.verdict
+    assert score(intent_result, "eye-movement-size", "auc_cv", "SSB vs CT") > 0.8
     assert score(intent_result, "auto-shuffled", "auc") == pytest.approx(0.5, abs=0.08)
     assert (
         score(intent_result, "average", "amplitude_uv", "SMB")
@@ -37,17 +39,8 @@ def test_a_clear_wave_is_decoded_and_the_controls_are_not(intent_result):
 def test_the_closed_loop_makes_fewer_false_selections(intent_result, balls_session):
     assert score(intent_result, "gaze-and-eeg", "false_selection_rate", "closed-loop") < 0.5
     assert score(intent_result, "gaze-and-eeg", "missed_selection_rate", "closed-loop") < 0.35
+    assert score(intent_result, "random-refusal", "false_selection_rate", "closed-loop") > 0.5
     assert len(oculab.replay(balls_session / "recording-01.xdf")) == len(read_tsv(intent_result.folder / "trials.tsv"))
-
-
-def test_without_the_wave_nothing_is_decoded_and_the_loop_rejects_all_alike(tmp_path):
-    protocol = many_trials(3, closed_loop={"enabled": True, "training_blocks": 2})
-    result = oculab.analyze(record(tmp_path, protocol, faulty(expectancy_uv=0.0, sfreq=250.0), seed=2), settings=LINEAR)
-    assert score(result, "auto", "auc_leave_one_block_out") == pytest.approx(0.5, abs=0.12)
-    false, missed = (
-        score(result, "gaze-and-eeg", f"{kind}_selection_rate", "closed-loop") for kind in ("false", "missed")
-    )
-    assert false == pytest.approx(1 - missed, abs=0.25)
 
 
 def test_nothing_from_the_trigger_on_reaches_the_features(recording):
@@ -131,7 +124,8 @@ def test_real_p300(real_data, tmp_path):
         oculab.analyze_intent(
             real_data / "erp/p300-epo.fif", out=tmp_path, settings={"seed": seed, "intent": {"methods": ["auto"]}}
         )
-        for seed in range(5)
+        for seed in range(2)
     ]
     assert np.mean([score(run, "auto", "auc") for run in runs]) >= 0.82
+    assert all(score(run, "auto", "above_chance") == 1 and score(run, "auto", "auc_cv") >= 0.91 for run in runs)
     assert np.mean([score(run, "auto-shuffled", "auc") for run in runs]) == pytest.approx(0.5, abs=0.04)

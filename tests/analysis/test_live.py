@@ -8,6 +8,7 @@ from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from experiments.judges import InProcessJudge
 from experiments.lsl.outlet import push
+from protocols.decoders import Training
 from protocols.gaze_format import GazeFormat
 from tests.lab import live_decoder
 from tests.support import balls, markers, record, rig, wait_for
@@ -86,7 +87,7 @@ def test_slow_eye_movements_are_told_from_saccades(eog_result):
 
 
 def test_a_dead_decoder_falls_back_on_gaze(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(InProcessJudge, "outcome", lambda judge: (True, ""))
+    monkeypatch.setattr(InProcessJudge, "outcome", lambda judge: Training(True, True, ""))
     folder = record(tmp_path, balls(blocks=2, closed_loop={"enabled": True, "training_blocks": 1}))
     assert {(m["by"], m["accepted"]) for m in markers(folder, "verdict")} == {("gaze", True)}
     assert "late or dead" in capsys.readouterr().out

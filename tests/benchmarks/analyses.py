@@ -1,11 +1,16 @@
 """Analyses at full size: their speed, and what they find in simulated groups."""
 
+import os
 import shutil
+from pathlib import Path
+
+import pandas as pd
 
 import oculab
 from analysis.reporting.tables import read_tsv
 from tests.benchmarks.measure import against, isolated, timed
-from tests.support import LINEAR, balls, faulty, grid, many_trials, record, score
+from tests.epochs import real_null_verdicts
+from tests.support import LINEAR, balls, grid, light, many_trials, record, score
 
 
 def eog(scratch):
@@ -15,10 +20,10 @@ def eog(scratch):
 
 def _group(scratch, expectancy_uv):
     for seed in range(1, 13):
-        record(scratch, many_trials(2), faulty(expectancy_uv=expectancy_uv), f"{seed:02d}", seed=seed)
+        record(scratch, many_trials(2), light(expectancy_uv=expectancy_uv), f"{seed:02d}", seed=seed)
     yield oculab.study(scratch, settings=LINEAR).verdict
     scores = read_tsv(scratch / "study" / "scores.tsv").query(
-        "participant == 'group' and metric == 'auc' and subset == 'all'"
+        "participant == 'group' and metric == 'auc_cv' and subset == 'all'"
     )
     yield scores[["method", "value", "ci_low", "ci_high"]].to_string()
 
@@ -31,20 +36,32 @@ def null_group(scratch):
     yield from _group(scratch, 0.0)
 
 
-def _full_length(scratch, setup, methods):
-    settings, seeds = {"intent": {"methods": methods}}, range(1, 9)
-    runs = [oculab.analyze(record(scratch / str(n), many_trials(5), setup, seed=n), settings=settings) for n in seeds]
-    for method in (*methods, "auto-eog-only"):
-        values = [score(run, method, "auc") for run in runs]
-        yield f"{method}: mean AUC {sum(values) / len(values):.2f}, from {min(values):.2f} to {max(values):.2f}"
+def _verdicts(scratch, setup):
+    runs = []
+    for seed in range(1, 41):
+        folder = record(scratch / str(seed), many_trials(5), setup, seed=seed)
+        runs.append(oculab.analyze(folder, settings={"intent": {"methods": ["auto"]}}))
+        shutil.rmtree(folder)
+    rows = pd.concat(run.scores for run in runs).query("subset == 'all'").set_index(["method", "metric"]).sort_index()
+    yield f"above_chance in {rows.loc[('auto', 'above_chance'), 'value'].sum():.0f} of {len(runs)}"
+    yield f"the holdout's interval is above 0.5 in {(rows.loc[('auto', 'auc'), 'ci_low'] > 0.5).sum()}"
+    for key in [("auto", "auc_cv"), ("auto", "auc"), ("auto-shuffled", "auc"), ("auto-eog-only", "auc_cv")]:
+        values = rows.loc[key, "value"]
+        yield f"{' '.join(key)}: mean {values.mean():.2f}, from {values.min():.2f} to {values.max():.2f}"
 
 
-def full_length(scratch):
-    yield from _full_length(scratch, faulty(), ["auto", "lda", "eegnet"])
+def verdicts(scratch):
+    yield from _verdicts(scratch, light())
 
 
-def null_full_length(scratch):
-    yield from _full_length(scratch, faulty(expectancy_uv=0.0), ["auto", "lda"])
+def null_verdicts(scratch):
+    yield from _verdicts(scratch, light(expectancy_uv=0.0))
+
+
+def real_null(scratch):
+    verdicts = real_null_verdicts(Path(os.environ["OCULAB_REAL_DATA"]), scratch, range(60))
+    above, holdout = map(sum, zip(*verdicts, strict=True))
+    yield f"above_chance in {above} of {len(verdicts)}; the holdout's interval is above 0.5 in {holdout}"
 
 
 def study(scratch):
@@ -78,4 +95,4 @@ def one_session(scratch):
     yield f"auto is worse in {sum(a > r for a, r in zip(auto, ridge, strict=True))} of {len(runs)} sessions"
 
 
-BENCHMARKS = (eog, group, null_group, full_length, null_full_length, study, new_people, one_session)
+BENCHMARKS = (eog, group, null_group, verdicts, null_verdicts, real_null, study, new_people, one_session)

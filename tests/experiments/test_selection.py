@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.selection import Selector
+from protocols.selection import Selector
 
 WINDOW, RADIUS, STALE = 0.867, 55.0, 0.1
 
