@@ -21,7 +21,7 @@ def demo(out: str | Path = "oculab-demo") -> StudyResult:
     protocols = [
         load_protocol("imitation-short").replace(movement_s=10.0),
         load_protocol("balls").replace(name="balls-demo", blocks=3, practice_blocks=0, rest_s=0.0),
-        load_protocol("grid").replace(name="grid-demo", n_runs=1, pause_s=2.0),
+        load_protocol("grid").replace(name="grid-demo", n_runs=1, pause_s=2.0, shuffle=True),
     ]
     for protocol in track(protocols, "Running three SIMULATED sessions"):
         run(protocol, f"demo{number}", data=out, seed=number, headless=True)

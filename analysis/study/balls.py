@@ -11,71 +11,128 @@ from analysis.intent.sections import behaviour_table
 from analysis.intent.summaries import LAST_S
 from analysis.models import load_arrays
 from analysis.reporting.plots import scalp_maps
-from analysis.reporting.tables import Scores, read_tsv
+from analysis.reporting.tables import Scores, mean_interval, read_tsv, with_interval
 from analysis.signals import bin_means
 from analysis.study import statistics
-from analysis.study.group import Group, participant_folds
+from analysis.study.group import Group, participant_folds, weighted_means
 from protocols.balls import CONDITIONS, INTENTIONAL
+from protocols.errors import counted, listing
 
 _STEP_S = 0.01
 _BINS = 20
 
 
 def add_balls(group: Group) -> str:
-    cluster_tests = _add_averages(group)
-    _add_maps(group)
+    sparse = _leave_out_sparse(group)
+    if not group.sessions:
+        return f"Moving balls: no session has {group.settings.study.min_epochs} epochs in any condition."
+    cluster_tests = _add_averages(group, sparse)
+    _add_maps(group, sparse)
     _add_participants(group)
     means = group.by_participant()
-    group.add_means(means[~means["metric"].str.match("p_value|auc_block")])
+    group.add_means(means[~means["metric"].str.match("p_|auc_block")])
     if len(behaviour := means[means["method"] == "behaviour"]):
         group.report.table(behaviour_table(behaviour), "Behaviour: means across participants.")
-    verdict, aucs = _add_tests(group, cluster_tests), group.wide(group.settings.intent.methods[0], "auc")
-    return verdict + (f" The mean holdout AUC is {aucs['all'].mean():.2f}." if "all" in aucs else "")
+    return _add_tests(group, cluster_tests) + _decoding_verdict(group)
+
+
+def _leave_out_sparse(group: Group) -> set[tuple[str, str]]:
+    """Returns the sessions' conditions with too few epochs. A session that has no other is left out whole."""
+    least, scores = group.settings.study.min_epochs, group.scores
+    counts = scores[scores["metric"] == "n_epochs"]
+    few = counts[counts["value"] < least]
+    sparse, kept = set(zip(few["source"], few["subset"], strict=True)), set(counts.drop(few.index)["source"])
+    for session in group.sessions:
+        own = few[few["source"] == session.name]
+        found = listing(f"{row.subset} ({row.value:.0f})" for row in own.itertuples())
+        if session.name not in kept:
+            group.report.warnings.append(
+                f"{session.name} is left out: it has under {least} epochs in every condition. Epochs: {found}."
+            )
+        elif len(own):
+            group.report.warnings.append(
+                f"Of {session.name}, these conditions have under {least} epochs and are left out: {found}."
+            )
+    averaged = scores["method"].isin(["average", "epochs"]) & pd.MultiIndex.from_frame(
+        scores[["source", "subset"]]
+    ).isin(sparse)
+    group.scores = scores[scores["source"].isin(kept) & ~averaged]
+    group.sessions = [session for session in group.sessions if session.name in kept]
+    return sparse
+
+
+def _decoding_verdict(group: Group) -> str:
+    rows = group.scores[group.scores["default"] & (group.scores["subset"] == "all")]
+    unseen = group.wide(group.settings.intent.methods[0], "auc_cv")
+    if "all" not in unseen:
+        return " No session has blocks enough to test a classifier on."
+    values, above = unseen["all"].dropna(), rows.loc[rows["metric"] == "above_chance", "value"]
+    return (
+        f" On unseen blocks the mean AUC is {with_interval(values.mean(), *np.clip(mean_interval(values), 0, 1))}; "
+        f"{above.sum():.0f} of {counted(len(above), 'session')} {'is' if above.sum() == 1 else 'are'} above chance."
+    )
 
 
 def _add_participants(group: Group) -> None:
     method = group.settings.intent.methods[0]
     columns = {f"{name} epochs": column for name, column in group.wide("epochs", "n_epochs").items()}
     columns |= {f"AUC, {name}": column for name, column in group.wide(method, "auc").items() if name != "all"}
+    if "all" in (unseen := group.wide(method, "auc_cv")):
+        columns["AUC, unseen blocks"] = unseen["all"]
     table = pd.DataFrame(columns | {"AUC, trained on others": _decode_across(group)})
     group.report.save_table(table.rename_axis("participant").reset_index(), "balls_participants")
     if len(table) > 1:
         table = pd.concat([table, table.agg(["mean", "std"]).rename({"mean": "Mean", "std": "SD"})])
     for name in (name for name in table if name.endswith("epochs")):
         table[name] = table[name].round().astype("Int64")
-    caption = f"After the paper's Table 1. AUC is {method}'s on the holdout."
+    caption = f"After the paper's Table 1. AUC is {method}'s; that of each contrast is on the paper's holdout."
     group.report.table(table.rename_axis("Participant").reset_index(), caption)
 
 
 def _add_tests(group: Group, cluster_tests: list[statistics.Row]) -> str:
-    amplitudes = group.wide("average", "amplitude_uv")
-    tests = statistics.amplitude_tests(amplitudes[[c for c in CONDITIONS if c in amplitudes]]) + cluster_tests
+    amplitudes, planned = group.wide("average", "amplitude_uv"), [f"{name} - CT" for name in INTENTIONAL]
+    tests = statistics.amplitude_tests(amplitudes[[c for c in CONDITIONS if c in amplitudes]], planned) + cluster_tests
     tests += statistics.rating_tests(group.wide("behaviour", "difficulty"))
-    results = pd.DataFrame(tests, columns=statistics.COLUMNS)
-    group.report.save_table(results, "balls_tests")
-    if len(results):
+    group.report.save_table(pd.DataFrame(tests, columns=statistics.Row._fields), "balls_tests")
+    if tests:
         group.report.table(
-            results.assign(p=results["p"].map("{:.2g}".format)),
-            f"Differences are in µV at {group.settings.intent.channel} over the last 100 ms, or in rating points.",
+            pd.DataFrame(
+                map(_shown, tests), columns=["Test", "Contrast", "n", "Statistic", "Difference", "Effect", "p"]
+            ),
+            f"Differences are in µV at {group.settings.intent.channel} over the last 100 ms, or in rating points, with "
+            "95% intervals. The effect is Cohen's dz, or for an ANOVA partial eta squared.",
         )
-    against_ct = results["contrast"].isin([f"{name} - CT" for name in INTENTIONAL])
     readings = [
         f"{row.contrast[:3]} is {'' if row.p < 0.05 and row.difference < 0 else 'not shown to be '}more negative "
-        f"than CT ({row.difference:+.1f} µV, p = {row.p:.2g})"
-        for row in results[against_ct & (results["test"] == "paired t, Holm")].itertuples()
+        f"than CT ({row.difference:+.1f} µV, n = {row.n}, p = {row.p:.2g}; dz {_effect(row)})"
+        for row in tests
+        if row.test == statistics.PAIRED and row.contrast in planned
     ]
     if readings:
         return f"Moving balls: before the trigger, {' and '.join(readings)}."
-    return f"Moving balls: group tests need {statistics.MIN_PARTICIPANTS} participants with epochs in every condition."
+    return f"Moving balls: a contrast needs {statistics.MIN_PARTICIPANTS} participants with both of its conditions."
 
 
-def _add_averages(group: Group) -> list[statistics.Row]:
-    tables = [read_tsv(path).assign(participant=participant) for participant, path in group.files("averages.tsv")]
+def _effect(row: statistics.Row) -> str:
+    return with_interval(row.effect_size, row.effect_low, row.effect_high)
+
+
+def _shown(row: statistics.Row) -> tuple[object, ...]:
+    statistic = f"{row.statistic:.2f}" + f" ({row.df})" * bool(row.df)
+    cells = (statistic, with_interval(row.difference, row.ci_low, row.ci_high, 1), _effect(row))
+    return row.test, row.contrast, row.n, *(None if cell.startswith("nan") else cell for cell in cells), f"{row.p:.2g}"
+
+
+def _add_averages(group: Group, sparse: set[tuple[str, str]]) -> list[statistics.Row]:
+    tables = []
+    for session, path in group.files("averages.tsv"):
+        table = read_tsv(path).assign(participant=session.participant)
+        table["time_s"] = (table["time_s"] / _STEP_S).round() * _STEP_S  # one grid for sessions of any rate
+        table = table.groupby(["lock", "condition", "time_s", "participant"], as_index=False)[["uv", "n"]].mean()
+        tables.append(table[[(session.name, condition) not in sparse for condition in table["condition"]]])
     if not tables:
         return []
-    rows = pd.concat(tables)
-    rows["time_s"] = (rows["time_s"] / _STEP_S).round() * _STEP_S  # one grid for sessions of any rate
-    people = rows.groupby(["lock", "condition", "time_s", "participant"])["uv"].mean()
+    people = weighted_means(pd.concat(tables), ["lock", "condition", "time_s", "participant"], "uv", "n").sort_index()
     grand = people.groupby(["lock", "condition", "time_s"]).agg(uv="mean", sem_uv="sem", n="count").reset_index()
     grand = grand[grand["n"] >= grand.groupby(["lock", "condition"])["n"].transform("max") / 2]
     group.report.save_table(grand, "balls_grand_averages")
@@ -91,28 +148,18 @@ def _add_averages(group: Group) -> list[statistics.Row]:
     return tests
 
 
-def _add_maps(group: Group) -> None:
+def _add_maps(group: Group, sparse: set[tuple[str, str]]) -> None:
     maps, info = [], None
-    for participant, path in group.files("pursuits-ave.fif"):
+    for session, path in group.files("pursuits-ave.fif"):
         for evoked in mne.read_evokeds(path, verbose="error"):
-            late = evoked.data[:, (evoked.times >= -LAST_S) & (evoked.times < 0)].mean(axis=1) * 1e6
-            maps.append(
-                {
-                    "condition": evoked.comment,
-                    "participant": participant,
-                    **dict(zip(evoked.ch_names, late, strict=True)),
-                }
-            )
-            info = evoked.info if info is None or len(evoked.ch_names) > len(info.ch_names) else info
+            if (session.name, evoked.comment) not in sparse:
+                late = evoked.data[:, (evoked.times >= -LAST_S) & (evoked.times < 0)].mean(axis=1) * 1e6
+                table = pd.DataFrame({"channel": evoked.ch_names, "uv": late, "n": evoked.nave})
+                maps.append(table.assign(condition=evoked.comment, participant=session.participant))
+                info = evoked.info if info is None or len(evoked.ch_names) > len(info.ch_names) else info
     if info is not None:
-        means = (
-            pd.DataFrame(maps)
-            .groupby(["condition", "participant"])
-            .mean()
-            .groupby("condition")
-            .mean()[info.ch_names]
-            .fillna(0)
-        )
+        people = weighted_means(pd.concat(maps), ["condition", "channel", "participant"], "uv", "n")
+        means = people.groupby(["condition", "channel"]).mean().unstack()[info.ch_names].fillna(0)
         figure = scalp_maps(
             info, {name: means.loc[name].to_numpy() for name in CONDITIONS if name in means.index}, "µV"
         )
@@ -122,10 +169,10 @@ def _add_maps(group: Group) -> None:
 def _decode_across(group: Group) -> pd.Series:
     """The linear default on the channels that everyone has."""
     sets, intent = [], group.settings.intent
-    for participant, path in group.files("features.npz"):
+    for session, path in group.files("features.npz"):
         saved = load_arrays(path)
         x = saved["x"] @ bin_means(saved["x"].shape[2], min(_BINS, saved["x"].shape[2]))
-        sets.append((participant, x, saved["ch_names"].tolist(), saved["conditions"] != "CT"))
+        sets.append((session.participant, x, saved["ch_names"].tolist(), saved["conditions"] != "CT"))
     shared = [name for name in sets[0][2] if all(name in each[2] for each in sets)] if sets else []
     if not shared or len({each[0] for each in sets}) < 2:
         return pd.Series(dtype=float)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analysis.gaze.baselines import FIXED_ORDER
 from analysis.gaze.errors import add_errors, error_table
 from analysis.gaze.model import calibrate, fit_model
 from analysis.gaze.regression import predict_rows
@@ -22,6 +23,8 @@ from analysis.study.jobs import WINDOWS
 def add_grid(group: Group) -> str:
     report, own = group.report, group.by_participant()
     group.add_means(own)
+    if any(not getattr(session.header.protocol, "shuffle", True) for session in group.sessions):
+        report.warnings.append(f"Grid: {FIXED_ORDER}")
     report.table(
         error_table(own), "Trained and tested within each participant, split by block: means across participants."
     )
@@ -48,13 +51,11 @@ def add_grid(group: Group) -> str:
 
 
 def _sessions(group: Group) -> Iterator[Samples]:
-    for participant, path in group.files(WINDOWS):
+    for session, path in group.files(WINDOWS):
         saved = load_arrays(path)
-        table = pd.DataFrame(saved["table"], columns=COLUMNS[1:]).assign(participant=participant)
+        table = pd.DataFrame(saved["table"], columns=COLUMNS[1:]).assign(participant=session.participant)
         rate = saved["x"].shape[1] / group.settings.gaze.window_s
-        yield Samples(
-            [saved["x"]], table, saved["ch_names"].tolist(), rate, group.report.simulated, ["/".join(path.parts[-4:-1])]
-        )
+        yield Samples([saved["x"]], table, saved["ch_names"].tolist(), rate, group.report.simulated, [session.name])
 
 
 def _across(group: Group, samples: Samples, scratch: Path) -> Iterator[pd.DataFrame]:

@@ -1,31 +1,18 @@
 """Analysing what is new in a data folder, and then writing the study's report."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from analysis.progress import track
 from analysis.settings import AnalysisSettings
 from analysis.study.cache import fingerprint, recall, remember
+from analysis.study.entries import Entry, find_entries
 from analysis.study.jobs import Job, run_jobs
-from protocols.errors import OculabError, counted, require_choice
-from protocols.session import SessionHeader, find_sessions
-from protocols.settings import read_toml
+from protocols.errors import OculabError, counted
 
-EXCLUSIONS = "exclusions.toml"
 _SETTINGS_OF = {"balls": "intent", "imitation": "eog", "grid": "gaze"}
-
-
-@dataclass
-class Entry:
-    name: str
-    out: Path
-    header: SessionHeader | None = None
-    key: str = ""
-    status: str = "failed"
-    """analysed, excluded or failed."""
-    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,6 +26,7 @@ class StudyResult:
     failed: dict[str, str]
     simulated_report: Path | None = None
     """Where the folder has both kinds of session, the simulated ones' own report."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def run_study(
@@ -47,8 +35,7 @@ def run_study(
     if n_jobs < 1:
         raise OculabError(f"--jobs must be 1 or more, not {n_jobs}.")
     root, out = root.resolve(), out.resolve()
-    reasons = (read_toml(root / EXCLUSIONS) if (root / EXCLUSIONS).is_file() else {}) | dict(exclude)
-    entries = _entries(root, out, reasons)
+    entries = find_entries(root, out, exclude)
     jobs, reused = {}, []
     for index, entry in enumerate(entries):
         if entry.header and entry.status != "excluded":
@@ -79,46 +66,24 @@ def run_study(
 
     simulated = [entry for entry in entries if entry.header and entry.header.simulated]
     mixed = 0 < len(simulated) < sum(entry.header is not None for entry in entries)
-    verdict = _report(
+    record = _report(
         [entry for entry in entries if not (mixed and entry in simulated)], out, bool(simulated) and not mixed, settings
     )
     if mixed:
         _report(simulated, out / "simulated", True, settings)
     failed = {entry.name: entry.detail for entry in entries if entry.status == "failed"}
     analysed = [entries[index].name for index in jobs if entries[index].name not in failed]
-    return StudyResult(
-        out / "report.html", verdict, analysed, reused, failed, out / "simulated" / "report.html" if mixed else None
-    )
+    apart = out / "simulated" / "report.html" if mixed else None
+    return StudyResult(out / "report.html", record["verdict"], analysed, reused, failed, apart, record["warnings"])
 
 
-def _entries(root: Path, out: Path, reasons: Mapping[str, object]) -> list[Entry]:
-    entries = []
-    for folder in find_sessions(root):
-        name = Path(os.path.relpath(folder.path, root)).as_posix()
-        entries.append(entry := Entry(name, out / "sessions" / name))
-        try:
-            entry.header = folder.header()
-        except OculabError as error:
-            entry.detail = str(error)
-        if entry.header and entry.header.participant in reasons:
-            entry.status, entry.detail = "excluded", str(reasons[entry.header.participant])
-    if not entries:
-        raise OculabError(f"{root} holds no session. Give the folder that `oculab run` recorded to.")
-    for participant, reason in reasons.items():
-        require_choice("participant", participant, {entry.header.participant for entry in entries if entry.header})
-        if not (isinstance(reason, str) and reason.strip()):
-            raise OculabError(
-                f'Participant {participant} is excluded without a reason. Give one, as in {participant}="fell asleep".'
-            )
-    return entries
-
-
-def _report(entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings) -> str:
+def _report(entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings) -> dict[str, Any]:
     key = fingerprint(
         [], [(entry.name, entry.key, entry.status, entry.detail) for entry in entries], settings.model_dump_json()
     )
     if not (record := recall(out, key)):
         from analysis.study.report import write_study_report
 
-        record = remember(out, key, verdict=write_study_report(entries, out, simulated, settings))
-    return record["verdict"]
+        result = write_study_report(entries, out, simulated, settings)
+        record = remember(out, key, verdict=result.verdict, warnings=result.warnings)
+    return record

@@ -52,6 +52,9 @@ def show_study(result: Any) -> None:
     print(f"{counted(len(result.analysed), 'session')} analysed, {len(result.reused)} reused.\n{result.verdict}")
     for name, cause in result.failed.items():
         print(f"Failed: {name}: {cause}")
+    for warning in result.warnings:
+        if not warning.startswith(tuple(f"{name} failed" for name in result.failed)):
+            print(f"Warning: {warning}")
     if result.simulated_report:
         print(f"The simulated sessions have their own report: {result.simulated_report}")
     print(f"Report: {result.report}")

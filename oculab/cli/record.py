@@ -14,10 +14,12 @@ Simulate = Annotated[bool, Option("--simulate", help="Use the simulated particip
 
 def demo(out: Annotated[Path, Option(help="Where the sessions and reports go.")] = Path("oculab-demo")) -> None:
     """Three short simulated sessions, analysed."""
+    from analysis.study.entries import results_folder
+
     with progress():
         result = oculab.demo(out)
     for name in result.analysed:
-        print(f"SIMULATED session: {result.report.parent / 'sessions' / name / 'report.html'}")
+        print(f"SIMULATED session: {results_folder(result.report.parent, name) / 'report.html'}")
     show_study(result)
 
 

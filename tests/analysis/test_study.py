@@ -6,22 +6,25 @@ from pathlib import Path
 
 import mne_bids
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import linalg, stats
 
 import oculab
 from analysis.reporting.tables import read_tsv
+from analysis.study.statistics import PAIRED, amplitude_tests, cohens_dz
 from protocols.session import SessionFolder
-from tests.support import LINEAR, ROOT, balls, faulty, record, wait_for
+from tests.support import LINEAR, ROOT, balls, faulty, light, record, wait_for
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, grid_sessions, imitation_session):
     root, protocol = (
         tmp_path_factory.mktemp("study"),
-        oculab.load_protocol("balls-short").replace(run_s=35.0, validation={"enabled": False}),
+        oculab.load_protocol("balls-short").replace(run_s=70.0, validation={"enabled": False}),
     )
     for number in range(1, 5):
-        record(root, protocol, faulty(expectancy_uv=25.0, sfreq=125.0), f"0{number}")
+        record(root, protocol, light(expectancy_uv=25.0), f"0{number}")
     for session in (*grid_sessions[:2], imitation_session):
         shutil.copytree(session, root.joinpath(*session.parts[-3:]), ignore=shutil.ignore_patterns("analysis"))
     return root
@@ -33,7 +36,7 @@ def first(folder):
 
 
 def test_group_results_and_the_cache(folder, first):
-    assert not first.failed and len(first.analysed) == 7
+    assert not first.failed and len(first.analysed) == 7 and first.verdict.startswith("SIMULATED")
     tests = read_tsv(folder / "study" / "balls_tests.tsv").set_index(["test", "contrast"])
     assert (
         tests.loc[("Tukey", "SMB - CT"), "difference"] < -5
@@ -45,6 +48,50 @@ def test_group_results_and_the_cache(folder, first):
     changed = oculab.study(folder, settings=LINEAR | {"eog": {"method": "minus"}}, exclude={"02": "fell <asleep>"})
     assert changed.analysed == ["sub-01/ses-01/imitation-simulated"]
     assert "fell &lt;asleep&gt;" in changed.report.read_text(encoding="utf-8")
+
+
+def test_sessions_are_weighted_and_a_sparse_one_is_named_or_excluded(tmp_path):
+    lengths = {"01": 120.0, "02": 60.0, "03": 12.0}
+    for session, run_s in lengths.items():
+        record(tmp_path, balls(run_s=run_s), light(), session=session)
+    result = oculab.study(tmp_path, settings=LINEAR)
+    rows = read_tsv(result.report.with_name("scores.tsv")).query("metric == 'amplitude_uv'")
+    used, group = rows[rows["session"].isin(["01", "02"])], rows.query("participant == 'group'")
+    assert group["value"].item() == pytest.approx(np.average(used["value"], weights=used["n"]))
+    assert "sub-01/ses-03/balls-simulated is left out" in result.warnings[0]
+    assert "run_s is 120.0, but 60.0 in sub-01/ses-02" in result.warnings[1] and "protocols differ" in result.verdict
+    result = oculab.study(tmp_path, settings=LINEAR, exclude={"01/02": "a pilot", "sub-01/ses-03": "too short"})
+    assert not result.warnings and "2 excluded, 1 analysed" in result.verdict
+
+
+def test_a_contrast_keeps_everyone_who_has_its_conditions():
+    rng, planned = np.random.default_rng(0), ["SMB - CT", "SSB - CT"]
+    whole = pd.DataFrame(rng.normal([-3, -3, -1, 0], [1, 1, 6, 1], (12, 4)), columns=["SMB", "SSB", "FA", "CT"])
+    full, short = (
+        {row[:2]: row for row in amplitude_tests(t, planned)} for t in (whole, whole.assign(FA=whole["FA"][:3]))
+    )
+    assert (row := short[PAIRED, "SMB - CT"])[:-1] == full[PAIRED, "SMB - CT"][:-1] and row.n == 12
+    assert row.ci_low < row.difference < row.ci_high and row.effect_low < row.effect_size < row.effect_high < 0
+    anova, values = full["repeated-measures ANOVA", "all"], np.linalg.eigvalsh((whole @ linalg.helmert(4).T).cov())
+    assert anova.epsilon == pytest.approx(values.sum() ** 2 / (3 * (values**2).sum())) and anova.epsilon < 0.6
+    assert anova.p > stats.f.sf(anova.statistic, 3, 33) and short["repeated-measures ANOVA", "SMB, SSB, CT"].n == 12
+
+
+def test_an_effect_sizes_interval_covers_the_truth():
+    draws = np.random.default_rng(0).normal(0.8, 1, (200, 8))
+    assert 0.91 < np.mean([low < 0.8 < high for _, low, high in (cohens_dz(pd.Series(row)) for row in draws)]) < 0.99
+
+
+def test_bids_invents_nothing_and_marks_what_is_known(tmp_path):
+    protocol, setup = balls(blocks=2, practice_blocks=1), light(faults=[{"kind": "noisy-channel", "at_s": 8.0}])
+    record(tmp_path / "data", protocol, setup)
+    out = oculab.export_bids(tmp_path / "data", tmp_path / "bids").folder
+    assert json.loads(next(out.rglob("*_eeg.json")).read_text(encoding="utf-8"))["Manufacturer"] == "n/a"
+    channels, events = (pd.read_csv(next(out.rglob(f"*_{name}.tsv")), sep="\t") for name in ("channels", "events"))
+    (bad,) = channels.query("status == 'bad'").itertuples()
+    assert bad.name == "Pz" and bad.status_description.startswith("noisy from")
+    triggers = events.query("trial_type == 'trigger/SMB'")[["run_number", "block", "practice"]]
+    assert triggers.drop_duplicates().to_numpy().tolist() == [[1, 1, 1], [2, 2, 0]]
 
 
 def test_a_failure_stops_nothing_and_kinds_are_not_pooled(tmp_path):
