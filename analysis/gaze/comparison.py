@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.gaze.baselines import FIXED_ORDER
 from analysis.gaze.errors import add_errors, error_table
 from analysis.gaze.model import fit_model
 from analysis.gaze.pipeline import CHECKPOINTS, open_samples, training_positions
@@ -35,7 +36,7 @@ def compare_models(
     rows: list[dict[str, Any]] = []
     with open_samples(paths, out, settings) as (samples, report):
         split, scores = split_samples(samples.table), Scores("all", "gaze", "spatial-net", samples.simulated)
-        positions, batch = training_positions(samples, split, settings, report), samples.take(split.test[:64])
+        positions, batch = training_positions(samples, split, settings), samples.take(split.test[:64])
         for name in track([*dict.fromkeys(networks or GAZE_NETWORKS), "ridge", "mean"], "Comparing models"):
             runs = []
             for repeat in range(repeats if name in GAZE_NETWORKS else 1):
@@ -74,6 +75,7 @@ def compare_models(
     report.heading("Every measure of error")
     report.table(error_table(scores.table), "Over all runs.")
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
+    report.warnings += [FIXED_ORDER] * samples.fixed_order
     best = table.loc[table["Mean"].idxmin()]
     verdict = (
         f"{best['Model']} has the least test error, {best['Mean']:.0f} mm, against {rows[-1]['Mean']:.0f} mm for "

@@ -14,7 +14,7 @@ from protocols.errors import OculabError
 from protocols.grid import FIELD_DISTANCE_CM, FIELD_MM_PER_PX, FIELD_PX
 
 _CENTRE, _TO_MM = np.array(FIELD_PX) / 2, FIELD_MM_PER_PX * np.array([1, -1])
-_EXTRAS = ("ch_names", "sfreq", "simulated", "blocks")
+_EXTRAS = ("ch_names", "sfreq", "simulated", "blocks", "fixed_order")
 _STRETCHES = 20
 
 
@@ -48,7 +48,17 @@ def read_npz(path: Path, scratch: Path) -> Samples:
     )
     names, sfreq = [str(name) for name in small.get("ch_names", usual)], float(small.get("sfreq", eeg.shape[1]))
     source = f"{path.name}/{zlib.crc32(labels.tobytes()):08x}"
-    return Samples([eeg], table, names, sfreq, bool(small.get("simulated", False)), [source], notes=[note])
+    return Samples(
+        [eeg],
+        table,
+        names,
+        sfreq,
+        bool(small.get("simulated", False)),
+        [source],
+        None,
+        [note],
+        bool(small.get("fixed_order", True)),
+    )
 
 
 def _locate(path: Path, scratch: Path) -> DiskArray:
@@ -91,7 +101,7 @@ def write_npz(samples: Samples, path: Path) -> None:
         {name: n for n, name in enumerate(sorted(set(table["participant"]), key=natural_order), 1)}
     )
     small = {"labels": np.c_[ids, samples.positions / _TO_MM + _CENTRE], "blocks": table["block"].to_numpy()}
-    small |= {name: np.array(getattr(samples, name)) for name in ("ch_names", "sfreq", "simulated")}
+    small |= {name: np.array(getattr(samples, name)) for name in ("ch_names", "sfreq", "simulated", "fixed_order")}
     try:
         with zipfile.ZipFile(path, "x") as archive:
             for name, values in small.items():

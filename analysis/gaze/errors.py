@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analysis.reporting.tables import Scores, mean_interval
+from analysis.reporting.tables import Scores, mean_interval, with_interval
 
 _TITLES = {"mean_distance": "Mean distance", "rmse": "Per-axis RMSE", "mae": "Per-axis MAE"}
 
@@ -17,21 +17,31 @@ def add_errors(scores: Scores, method: str, predicted: np.ndarray, table: pd.Dat
         np.arange(len(table)),
     )
     for unit, errors in (("mm", predicted - true), ("deg", degrees)):
-        distances = np.hypot(*errors.T)
-        low, high = mean_interval(pd.Series(distances).groupby(groups).mean())
-        interval = (max(0.0, distances.mean() - (high - low) / 2), distances.mean() + (high - low) / 2)
-        scores.add(method, "all", f"mean_distance_{unit}", distances.mean(), len(errors), interval)
-        for axis, values in (("", errors), ("x_", errors[:, 0]), ("y_", errors[:, 1])):
-            scores.add(method, "all", f"rmse_{axis}{unit}", np.sqrt(np.mean(values**2)), len(errors))
-            scores.add(method, "all", f"mae_{axis}{unit}", np.abs(values).mean(), len(errors))
+        sizes = {f"mean_distance_{unit}": np.hypot(*errors.T)}
+        for axis, values in (("", errors), ("x_", errors[:, :1]), ("y_", errors[:, 1:])):
+            sizes |= {f"rmse_{axis}{unit}": (values**2).mean(axis=1), f"mae_{axis}{unit}": np.abs(values).mean(axis=1)}
+        for metric, values in sizes.items():
+            low, high = mean_interval(pd.Series(values).groupby(groups).mean())
+            limits = (values.mean() + np.array([0, low - high, high - low]) / 2).clip(min=0)
+            value, low, high = np.sqrt(limits) if metric.startswith("rmse") else limits
+            scores.add(method, "all", metric, value, len(errors), (low, high))
 
 
 def error_table(scores: pd.DataFrame) -> pd.DataFrame:
-    values = scores.pivot_table("value", "method", "metric", sort=False)
-    columns = {
-        title: [
-            f"{mm:.1f} mm, {deg:.1f}°" for mm, deg in zip(values[f"{metric}_mm"], values[f"{metric}_deg"], strict=True)
-        ]
-        for metric, title in _TITLES.items()
-    }
-    return pd.DataFrame({"Model": values.index, **columns})
+    """Rows of several participants get their mean, and its interval across them."""
+
+    def figure(rows: pd.DataFrame) -> str:
+        low, high = (
+            mean_interval(rows["value"]) if len(rows) > 1 else rows.reindex(columns=["ci_low", "ci_high"]).iloc[0]
+        )
+        return with_interval(rows["value"].mean(), low, high, 0)
+
+    table = []
+    for method, own in scores.groupby("method", sort=False):
+        by_metric = dict(list(own.groupby("metric")))
+        cells = {
+            f"{title} (mm)": f"{figure(by_metric[f'{metric}_mm'])}; {by_metric[f'{metric}_deg']['value'].mean():.1f}°"
+            for metric, title in _TITLES.items()
+        }
+        table.append({"Model": method, **cells})
+    return pd.DataFrame(table)

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from analysis.gaze.baselines import LAST_SACCADE, by_last_saccade
 from analysis.gaze.eegeyenet import read_npz
 from analysis.gaze.model import GazeModel, calibrate, fit_model, load_gaze_model, save_gaze_model
 from analysis.gaze.regression import fit_ridge, predict_rows
-from analysis.gaze.samples import Samples, Split, split_samples
+from analysis.gaze.samples import Samples, Split, splits_in_turn
 from analysis.gaze.sections import add_error, add_learning, gaze_methods, measured_error
 from analysis.gaze.sessions import pool, session_samples
 from analysis.models import ModelCard
@@ -50,6 +51,7 @@ def open_samples(
             if len(sources) == 1:
                 report.title = session_title("Gaze from EEG", recording)
                 add_quality(report, recording)
+                report.text(" ".join(samples.notes))
             else:
                 add_folded_quality(report, recording, " ".join(samples.notes))
             yield samples
@@ -59,31 +61,37 @@ def open_samples(
             report.heading("Data quality")
         samples = read_npz(npz[0], Path(scratch)) if npz else pool(sessions(), Path(scratch))
         report.simulated = samples.simulated
-        for note in samples.notes:
-            report.text(note)
+        if npz:
+            report.text(" ".join(samples.notes))
+        if settings.gaze.shuffle_labels:
+            report.warnings.append("The labels were shuffled. This is a null test: no model should beat the mean.")
         yield samples, report
 
 
-def training_positions(samples: Samples, split: Split, settings: AnalysisSettings, report: Report) -> np.ndarray:
+def training_positions(samples: Samples, split: Split, settings: AnalysisSettings) -> np.ndarray:
     """The labels that fitting may see. The test's are not among them."""
     positions, known = np.zeros_like(samples.positions), np.r_[split.train, split.validation]
     positions[known] = samples.positions[known]
     if settings.gaze.shuffle_labels:
         positions[known] = np.random.default_rng(settings.seed).permutation(positions[known])
-        report.warnings.append("The labels were shuffled. This is a null test: no model should beat the mean.")
     return positions
 
 
 def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> AnalysisResult:
     options, method = settings.gaze, settings.gaze.model
     with open_samples(paths, out, settings) as (samples, report):
-        split = split_samples(samples.table)
-        positions = training_positions(samples, split, settings, report)
-        models: dict[str, GazeModel] = {
-            name: fit_model(name, samples, positions, split, options, settings.seed, out / CHECKPOINTS)
-            for name in dict.fromkeys([method, "ridge", "mean"])
-        }
-        scores, verdict = add_error(report, samples, split.test, models, method, f"Split {split.description}.")
+        tested: list[dict[str, np.ndarray]] = []
+        for split in track(splits := splits_in_turn(samples.table), "Training and testing"):
+            positions = training_positions(samples, split, settings)
+            models: dict[str, GazeModel] = {
+                name: fit_model(name, samples, positions, split, options, settings.seed, out / CHECKPOINTS)
+                for name in dict.fromkeys([method, "ridge", "mean"])
+            }
+            tested.append({name: predict_rows(model, samples, split.test) for name, model in models.items()})
+            tested[-1][LAST_SACCADE] = by_last_saccade(samples.table, split.train, split.test)
+        test = np.concatenate([each.test for each in splits])
+        predictions = {name: np.concatenate([each[name] for each in tested]) for name in tested[0]}
+        scores, verdict = add_error(report, samples, test, predictions, method, f"Split {split.description}.")
         add_learning(report, samples, positions, split, models[method])
     details = {
         "n_times": samples.n_times,
@@ -100,8 +108,8 @@ def train_gaze(paths: Sequence[Path], out: Path, settings: AnalysisSettings) -> 
     shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
     blend = " and ".join(f"{share:.0%} {name}" for name, share in models[method].shares.items() if share)
     methods = (
-        f"{gaze_methods(settings)} The split was {split.description}. The model is {blend}; all choices were made on "
-        "validation data."
+        f"{gaze_methods(settings)} The split was {split.description}. The saved model is that of the last split: "
+        f"{blend}; all choices were made on validation data."
     )
     return report.finish(verdict, methods, scores.table, settings, ["gaze"], saved)
 
@@ -140,12 +148,11 @@ def apply_gaze(
         pairs = [(calibration, test)] if fine_tune else [(halves[1], halves[0]), (halves[0], halves[1])]
         if min(len(known) for known, _ in pairs) >= 5:
             ridges = [(fit_ridge(samples, samples.positions, _in_time(known)), rows) for known, rows in pairs]
-            baselines = {
-                "ridge": np.concatenate([predict_rows(ridge, samples, rows) for ridge, rows in ridges])
-            } | baselines
-        scores, verdict = add_error(
-            report, samples, test, models, method, description, {k: v for k, v in baselines.items() if k not in models}
-        )
+            baselines["ridge"] = np.concatenate([predict_rows(ridge, samples, rows) for ridge, rows in ridges])
+            baselines[LAST_SACCADE] = np.concatenate([by_last_saccade(samples.table, *pair) for pair in pairs])
+        predictions = {name: predict_rows(each, samples, test) for name, each in models.items()}
+        predictions |= {name: values for name, values in baselines.items() if name not in models}
+        scores, verdict = add_error(report, samples, test, predictions, method, description)
     tuned = None
     if fine_tune:
         card = replace(

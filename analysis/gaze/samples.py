@@ -11,6 +11,7 @@ import pandas as pd
 from protocols.errors import OculabError, listing
 
 _BATCH = 64
+_HELD = 0.15
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Samples:
     sources: list[str]
     montage: str | None = None
     notes: list[str] = field(default_factory=list)
+    fixed_order: bool = True
+    """As the published grid has it."""
 
     @property
     def n_times(self) -> int:
@@ -99,6 +102,27 @@ def split_samples(table: pd.DataFrame) -> Split:
     )
 
 
+def splits_in_turn(table: pd.DataFrame) -> list[Split]:
+    """One participant is tested on all blocks in turn, each time with the part before it for validation.
+
+    The last split is EEGEyeNet's, and the only one for several participants.
+    """
+    last = split_samples(table)
+    if table["participant"].nunique() > 1:
+        return [last]
+    values, ranks = np.unique(table["block"], return_inverse=True)
+    parts = (len(values) - 1 - ranks) // math.ceil(_HELD * len(values))  # counted from the end
+    count = int(parts.max()) + 1
+    description = f"by block, within one participant: each of {count} parts was the test in turn"
+    splits = []
+    for part in reversed(range(count)):
+        test, validation = parts == part, parts == (part + 1) % count
+        splits.append(
+            Split(np.flatnonzero(~test & ~validation), np.flatnonzero(validation), np.flatnonzero(test), description)
+        )
+    return splits
+
+
 def natural_order(name: str) -> tuple[int, float, str]:
     return (0, float(name), "") if name.isdecimal() else (1, 0, name)
 
@@ -109,7 +133,7 @@ def hold_out_last(table: pd.DataFrame, rows: np.ndarray) -> tuple[np.ndarray, np
     groups = pd.factorize(table[column].iloc[rows])[0]
     if not groups.max():
         raise OculabError("There is only one block to train and validate on. Record at least two.")
-    late = groups > groups.max() - math.ceil(0.15 * (groups.max() + 1))
+    late = groups > groups.max() - math.ceil(_HELD * (groups.max() + 1))
     return rows[~late], rows[late]
 
 
@@ -119,7 +143,7 @@ def _by_groups(groups: np.ndarray, name: str) -> Split:
         raise OculabError(
             f"There are {len(values)} blocks with fixations; training, validation and test need three. Record more."
         )
-    held = math.ceil(0.15 * len(values))
+    held = math.ceil(_HELD * len(values))
     role = np.digitize(ranks, [len(values) - 2 * held, len(values) - held])
     description = f"by {name}: {len(values) - 2 * held} for training, {held} for validation and {held} for test"
     return Split(np.flatnonzero(role == 0), np.flatnonzero(role == 1), np.flatnonzero(role == 2), description)

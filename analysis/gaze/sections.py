@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.gaze.baselines import FIXED_ORDER, LAST_SACCADE
 from analysis.gaze.errors import add_errors, error_table
 from analysis.gaze.figures import learning_figure, predictions_figure
 from analysis.gaze.model import GazeModel
@@ -12,8 +13,9 @@ from analysis.gaze.samples import Samples, Split
 from analysis.montage import make_info
 from analysis.reporting.plots import scalp_maps
 from analysis.reporting.report import Report
-from analysis.reporting.tables import Scores
+from analysis.reporting.tables import Scores, with_interval
 from analysis.settings import AnalysisSettings
+from protocols.errors import listing
 
 
 def measured_error(scores: Scores) -> dict[str, float]:
@@ -25,14 +27,12 @@ def add_error(
     report: Report,
     samples: Samples,
     test: np.ndarray,
-    models: dict[str, GazeModel],
+    predictions: dict[str, np.ndarray],
     method: str,
     split: str,
-    others: dict[str, np.ndarray] | None = None,
 ) -> tuple[Scores, str]:
     table, people = samples.table.iloc[test], set(samples.table["participant"])
     scores = Scores(min(people) if len(people) == 1 else "all", "gaze", method, samples.simulated)
-    predictions = {name: predict_rows(model, samples, test) for name, model in models.items()} | (others or {})
     for name, predicted in predictions.items():
         add_errors(scores, name, predicted, table)
     x, y = predictions[method].T
@@ -41,30 +41,36 @@ def add_error(
     report.heading("Error")
     report.table(
         error_table(scores.table),
-        f"On {len(test)} test windows. {split} mean always answers the training data's mean position.",
+        f"On {len(test)} test windows. {split} Intervals are 95%. mean always answers the training data's mean "
+        f"position, and {LAST_SACCADE} knows only the saccade that led to the dot.",
     )
     report.figure(
         predictions_figure(table),
         "predictions",
         "Left: predictions, with a line from each dot to their mean. Right: the error at each dot.",
     )
-    error = scores.table.query("metric == 'mean_distance_mm'").set_index("method")["value"]
-    beside = " and ".join(
-        f"{error[name]:.0f} mm for {name}" for name in ("ridge", "mean") if name in error and name != method
+    rows = scores.table.query("metric == 'mean_distance_mm'").set_index("method")
+    error, baselines = rows["value"], {"ridge": "ridge", LAST_SACCADE: "the last saccade alone", "mean": "mean"}
+    own = rows.loc[method]
+    beside = listing(
+        f"{error[name]:.0f} mm for {text}" for name, text in baselines.items() if name in error and name != method
     )
     verdict = (
-        f"{method} places gaze {error[method]:.0f} mm ({measured_error(scores)['mean_distance_deg']:.1f}°) from where "
-        f"it was, on average, against {beside}."
+        f"{method} places gaze {with_interval(own['value'], own['ci_low'], own['ci_high'], 0)} mm, or "
+        f"{measured_error(scores)['mean_distance_deg']:.1f}°, from where it was, against {beside}."
     )
-    return (
-        scores,
-        f"{verdict}{' That is no better than guessing.' * bool(error[method] > 0.95 * error['mean'])} {split}",
-    )
+    if error[method] > 0.95 * error["mean"]:
+        verdict += " That is no better than guessing."
+    if samples.fixed_order:
+        verdict += " The fixed dot order flatters it."
+        report.warnings.append(FIXED_ORDER)
+    return scores, f"{verdict} {split}"
 
 
 def add_learning(report: Report, samples: Samples, positions: np.ndarray, split: Split, model: GazeModel) -> None:
     report.heading("What was learned")
-    name, member = list(model.members.items())[-1]
+    name = max(model.shares, key=lambda each: model.shares[each])
+    member = model.members[name]
     if history := list(getattr(member, "history", ())):
         report.figure(
             learning_figure(np.c_[np.arange(len(history)) + 1, history], "Training epoch"),

@@ -33,7 +33,7 @@ def causal_filter(sfreq: float, band_hz: tuple[float, float]) -> CausalFilter:
 
 def session_samples(recording: Recording, settings: GazeSettings, seed: int, card: ModelCard | None = None) -> Samples:
     """With a card, in that model's channel order."""
-    recording.require_task("grid")
+    fixed_order = not getattr(recording.require_task("grid").protocol, "shuffle", False)
     rows = card.rows_in(recording.ch_names, recording.source) if card else recording.rows("eeg")
     if not rows:
         raise OculabError(f"{recording.source} has no EEG channels. Check eeg.ignore and the channels' types.")
@@ -69,7 +69,15 @@ def session_samples(recording: Recording, settings: GazeSettings, seed: int, car
     names, table = [recording.ch_names[row] for row in rows], pd.DataFrame(records, columns=COLUMNS)
     montage = recording.rig.eeg.montage
     return Samples(
-        [np.array(windows)], table, names, recording.sfreq, recording.simulated, [recording.identity], montage, notes
+        [np.array(windows)],
+        table,
+        names,
+        recording.sfreq,
+        recording.simulated,
+        [recording.identity],
+        montage,
+        notes,
+        fixed_order,
     )
 
 
@@ -166,7 +174,6 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
         samples.table = samples.table.assign(block=samples.table["block"] + blocks)
         blocks = samples.table["block"].max()
         each.append(samples)
-    notes = [] if len(each) > 1 else each[0].notes
     table, sources = pd.concat([s.table for s in each], ignore_index=True), [s.sources[0] for s in each]
     return Samples(
         [s.parts[0] for s in each],
@@ -176,5 +183,5 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
         each[0].simulated,
         sources,
         each[0].montage,
-        notes,
+        fixed_order=any(samples.fixed_order for samples in each),
     )

@@ -4,8 +4,10 @@ import pytest
 import oculab
 from analysis.gaze.eegeyenet import read_npz
 from analysis.gaze.samples import split_samples
+from analysis.models import load_card
+from analysis.reporting.tables import read_tsv
 from oculab import OculabError
-from tests.support import faulty, grid, record, score
+from tests.support import faulty, grid, light, record, score
 
 ERROR = "mean_distance_mm"
 
@@ -35,6 +37,21 @@ def test_the_default_is_as_good_as_ridge_on_one_session(gaze_result):
     )
     assert score(gaze_result, "mean", ERROR) == pytest.approx(239.1 / 2, rel=0.06)
     assert "by block" in gaze_result.verdict
+
+
+def test_a_session_is_tested_on_every_block_beside_the_last_saccade(gaze_result, tmp_path):
+    assert set(read_tsv(gaze_result.folder / "predictions.tsv")["block"]) == {1, 2, 3, 4, 5}
+    assert gaze_result.scores[["ci_low", "ci_high"]].notna().all(axis=None)
+    assert 60 < score(gaze_result, "last-saccade", ERROR) < 100 and "fixed dot order" in gaze_result.verdict
+    shuffled = oculab.analyze(
+        record(tmp_path, grid(shuffle=True), light(montage="biosemi16")), settings={"gaze": {"model": "ridge"}}
+    )
+    assert "fixed" not in shuffled.verdict + " ".join(shuffled.warnings) and "last saccade" in shuffled.verdict
+
+
+def test_the_figures_are_of_the_model_that_was_chosen(gaze_result):
+    shares = load_card(gaze_result.model).details["shares"]
+    assert f"The learning curve of {max(shares, key=shares.get)}." in gaze_result.report.read_text(encoding="utf-8")
 
 
 def test_the_network_halves_the_means_error_on_new_people_but_not_with_shuffled_labels(network, npz, tmp_path):
