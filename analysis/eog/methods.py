@@ -8,11 +8,15 @@ import numpy as np
 from analysis.eog.band import MINUS, Band
 from analysis.eog.choice import choose_best, choose_blindly, fade_between, join
 from analysis.eog.filters import anchored_weights, calibrated_weights, without_muscle
-from analysis.eog.separation import amuse, fast_ica
+from analysis.eog.separation import Separation, amuse, fast_ica
 from analysis.eog.svm import SHIPPED, Examples, EyeClassifier
 from analysis.progress import track
 from analysis.settings import EogSettings
+from analysis.signals import correlation
+from protocols.channels import HEO, VEO
 from protocols.errors import listing
+
+_LEAST_R = 0.3
 
 
 @dataclass
@@ -24,6 +28,8 @@ class Extraction:
     agreement: dict[str, np.ndarray] = field(default_factory=dict)
     """(trials, 2): whether the blind choice was the best of its own components."""
     problems: dict[str, str] = field(default_factory=dict)
+    separations: dict[str, list[Separation]] = field(default_factory=dict)
+    """FastICA and AMUSE, on the session and on each trial, as one separation a trial."""
 
 
 def extract(
@@ -56,9 +62,16 @@ def extract(
         "ica-svm-trial": [separation if separation.converged else session for separation in by_trial],
         "amuse-svm": [amuse(band.in_trials(band.data))] * len(by_trial),
     }
+    if references is not None:
+        own = [amuse(band.data[:, trial.span]) for trial in band.trials]
+        whole = {"fastica": separations["ica-svm"], "amuse": separations["amuse-svm"]}
+        result.separations = whole | {"fastica-trial": separations["ica-svm-trial"], "amuse-trial": own}
     for method, each in separations.items():
         choices = choose_blindly(band, each, classifier)
         result.outputs[method] = join(band, each, choices)
+        if unlike := _unlike_the_minus_rule(band, result.outputs[method]):
+            doubt = f"The SVM of {method} probably chose a wrong component: against the minus rule, {unlike}."
+            result.problems[method] = f"{result.problems.get(method, '')} {doubt}".strip()
         if references is not None:
             result.agreement[method] = choices == choose_best(band, each, references)
     if references is not None:
@@ -68,6 +81,14 @@ def extract(
         if saved is None and len(band.trials) > 1:
             result.outputs["calibrated-halves"] = _cross_calibrated(band, references)
     return result
+
+
+def _unlike_the_minus_rule(band: Band, eog: np.ndarray) -> str:
+    """The minus rule is rough, but whatever hardly follows it is not the eyes."""
+    values = correlation(band.in_trials(eog), band.in_trials(MINUS @ band.data))
+    return " and ".join(
+        f"its {name} has r = {r:.2f}" for name, r in zip((HEO, VEO), values, strict=True) if r < _LEAST_R
+    )
 
 
 def _cross_calibrated(band: Band, references: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from analysis.eog.filters import calibrated_weights
 from analysis.eog.live import FEATURES, EogDecoder, eog_model
 from analysis.eog.methods import extract
 from analysis.eog.saccades import SaccadeThresholds, find_saccades
-from analysis.eog.scoring import add_agreement, score_methods
+from analysis.eog.scoring import add_agreement, score_methods, score_separations
 from analysis.models import load_arrays, load_card, model_folder, save_model
 from analysis.reading.recording import Recording
 from analysis.reporting.quality import add_quality, session_title
@@ -49,15 +49,15 @@ def analyse_eog(recording: Recording, out: Path, settings: AnalysisSettings) -> 
     report.warnings += band.problems + reference_warnings
     add_quality(report, recording)
     for problem in dict.fromkeys(result.problems.values()):
-        (
-            report.warnings.append
-            if problem in (result.problems.get(method), result.problems.get("ica-svm"))
-            else report.text
-        )(problem)
+        if problem in (result.problems.get(method), result.problems.get("ica-svm")):
+            report.warnings.append(problem)
+        else:
+            report.text(problem)
     if options.filter and load_card(Path(options.filter)).simulated and not recording.simulated:
         report.warnings.append("The calibrated filter was fitted on SIMULATED data, and this recording is real.")
     _save_signals(report, recording, band, eog)
     score_methods(scores, band, result, references)
+    score_separations(scores, band, result, references)
     if references:
         add_agreement(report, scores.table, method)
     report.heading(f"Traces, by {method}")
@@ -161,7 +161,12 @@ def _add_models(
     options: EogSettings,
 ) -> Path:
     origin = (options.drowsiness_window_s, recording.simulated, recording.identity)
-    method = method if method in weights else "anchored"  # a choice made for each whole trial cannot be made live
+    if method not in weights:
+        report.warnings.append(
+            f"The saved live model and the drowsiness features use anchored, not {method}, which chooses its "
+            "components for each whole trial and so cannot run live."
+        )
+        method = "anchored"
     card, arrays = eog_model(band, weights[method], method, *origin)
     _, _, (times, values) = EogDecoder(card, arrays).process(band.raw, np.arange(band.raw.shape[1]) / band.sfreq)
     features = pd.DataFrame(np.c_[times, values], columns=["time_s", *FEATURES])

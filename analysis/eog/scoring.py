@@ -43,6 +43,41 @@ def score_methods(scores: Scores, band: Band, result: Extraction, references: di
                 )
 
 
+def score_separations(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:
+    """Section II-D of the paper: the component with the largest absolute correlation, in the whole or in each trial."""
+    for method, separations in result.separations.items():
+        for name, reference in references.items():
+            good, metric = ~band.unscored[name], f"{name.lower()}_best_r"
+            pairs = [(s, t.span) for s, t in zip(separations, band.trials, strict=True) if good[t.span].all()]
+            if pairs and not method.endswith("-trial"):
+                pairs = [(separations[0], np.r_[tuple(span for _, span in pairs)])]
+            values = [np.abs(correlation(s.unmixing @ band.data[:, span], reference[span])).max() for s, span in pairs]
+            if values:
+                low, high = np.clip(mean_interval(values), 0, 1)
+                scores.add(method, "all", metric, np.mean(values), len(values), (low, high))
+
+
+def separation_table(scores: pd.DataFrame) -> pd.DataFrame:
+    table = scores[scores["metric"].str.endswith("_best_r")].pivot_table("value", "method", "metric", sort=False)
+    names = {
+        "fastica": "FastICA, whole",
+        "amuse": "AMUSE, whole",
+        "fastica-trial": "FastICA, by trial",
+        "amuse-trial": "AMUSE, by trial",
+    }
+    table = table.rename(index=names, columns={"heo_best_r": HEO, "veo_best_r": VEO})
+    return table.assign(Mean=table.mean(axis=1)).rename_axis(index="Separation", columns=None).reset_index()
+
+
+def add_separations(report: Report, scores: pd.DataFrame) -> None:
+    if len(table := separation_table(scores)):
+        report.table(
+            table,
+            "FastICA against AMUSE, after the paper's section II-D: the absolute correlation of the best component. "
+            "The reference chooses it, so this is a ceiling, and no method. The paper has 0.87 and 0.79.",
+        )
+
+
 def method_table(scores: pd.DataFrame) -> pd.DataFrame:
     columns = {
         ("all", "heo_r"): "HEO r",
@@ -66,6 +101,7 @@ def add_agreement(report: Report, scores: pd.DataFrame, method: str) -> None:
         "of trials in which the blind choice was the best component. The oracle and calibrated-halves use the "
         "reference.",
     )
+    add_separations(report, scores)
     report.figure(
         figures.correlation_figure(scores),
         "correlations",

@@ -4,9 +4,11 @@ import pandas as pd
 import pytest
 
 import oculab
+from analysis.eog.band import MINUS
 from analysis.eog.blinks import BlinkThresholds, find_blinks
 from analysis.eog.svm import SHIPPED, Examples
 from analysis.reporting.tables import read_tsv
+from analysis.signals import correlation
 from oculab import OculabError
 from tests.support import record, score
 
@@ -73,6 +75,27 @@ def test_a_calibrated_filter_serves_a_later_session_but_is_not_scored_on_its_own
     assert score(oculab.analyze(later, settings=settings), "calibrated", "veo_r", "eye_movements") > 0.85
     with pytest.raises(OculabError, match="this very recording"):
         oculab.analyze(imitation_session, out=tmp_path / "out", settings=settings)
+
+
+def test_the_papers_comparison_is_a_ceiling_for_the_blind_choice(eog_result):
+    for metric in ("heo", "veo"):
+        assert (
+            score(eog_result, "fastica-trial", f"{metric}_best_r")
+            >= score(eog_result, "ica-svm-trial", f"{metric}_r") - 0.01
+        )
+        assert all(
+            0.4 < score(eog_result, name, f"{metric}_best_r") < 1 for name in ("fastica", "amuse", "amuse-trial")
+        )
+
+
+def test_a_wrong_component_and_another_live_model_are_named(raw, tmp_path, monkeypatch):
+    def least_like_the_eyes(band, separations, classifier):
+        own = [np.abs(correlation(separations[0].unmixing @ band.data, row @ band.data)).argmin() for row in MINUS]
+        return np.tile(own, (len(band.trials), 1))
+
+    monkeypatch.setattr("analysis.eog.methods.choose_blindly", least_like_the_eyes)
+    warnings = " ".join(analyse(raw, tmp_path, method="ica-svm").warnings)
+    assert "ica-svm probably chose a wrong component" in warnings and "use anchored, not ica-svm" in warnings
 
 
 def test_a_blink_is_measured_and_a_held_gaze_is_not_one():
