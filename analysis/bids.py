@@ -12,13 +12,15 @@ import mne_bids
 import numpy as np
 import pandas as pd
 
+from analysis.mending import too_often_bad
+from analysis.montage import bad_channels
 from analysis.progress import track
 from analysis.reading.load import load_recording
 from analysis.reading.recording import Recording, Track
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError
 from protocols.markers import EVENTS
-from protocols.session import find_sessions
+from protocols.session import attempts, find_sessions
 from protocols.version import __version__
 
 _SPANS = {
@@ -28,13 +30,13 @@ _SPANS = {
 }
 _DETAILS = {
     "run": "The run's number.",
-    "block": "The block's number.",
+    "block": "The block's number; for the grid's dots, within their run.",
     "practice": "1 for a practice run.",
     "ball": "The ball's number.",
     "wanted": "1 if it was the next ball in order.",
     "dots": "The number of dots asked for.",
     "answer": "The participant's answer.",
-    "correct": "1 if the answer can be right.",
+    "correct": "1 if the answer is right.",
     "accepted": "1 if the trigger selected its ball.",
     "value": "The difficulty, from 0 to 100.",
     "x": "The dot's position, in pixels right of the centre.",
@@ -89,6 +91,8 @@ def export_bids(data: Path, out: Path, settings: ReadSettings) -> ExportResult:
 
 def _write_session(recording: Recording, target: Any) -> None:
     raw = recording.to_raw().set_montage(None)  # template positions were not measured, so BIDS does not want them
+    bad = _bad_channels(recording)
+    raw.info["bads"] = list(bad)
     labels = sorted(set(raw.annotations.description))
     codes = {label: code for code, label in enumerate(labels, 1)}
     with warnings.catch_warnings():
@@ -96,9 +100,19 @@ def _write_session(recording: Recording, target: Any) -> None:
         mne_bids.write_raw_bids(
             raw, target, event_id=codes, allow_preload=True, format="BrainVision", overwrite=True, verbose="error"
         )
+    _update_json(
+        target.copy().update(suffix="eeg", extension=".json").fpath, {"Manufacturer": recording.manufacturer or "n/a"}
+    )
+    _describe_channels(recording, bad, target.copy().update(suffix="channels", extension=".tsv").fpath)
     events = target.copy().update(suffix="events", extension=".tsv").fpath
     table = pd.read_csv(events, sep="\t", encoding="utf-8-sig")
-    by_sample = {(recording.sample_at(marker.time), marker.event): marker.fields for marker in recording.markers}
+    places = {
+        id(marker): {key: run.start[key] for key in ("run", "block", "practice")}
+        for run in attempts(recording.markers)
+        for marker in run.markers
+    }
+    # The grid's own events count its blocks within the run.
+    by_sample = {(recording.sample_at(m.time), m.event): places.get(id(m), {}) | m.fields for m in recording.markers}
     fields = [
         by_sample.get((sample, label.partition("/")[0]), {})
         for sample, label in zip(table["sample"], table["trial_type"], strict=True)
@@ -127,6 +141,27 @@ def _write_session(recording: Recording, target: Any) -> None:
         _write_gaze(
             recording, recording.gaze, events.with_name(events.name.replace("events.tsv", "recording-eye1_physio"))
         )
+
+
+def _bad_channels(recording: Recording) -> dict[str, str]:
+    """Those that an analysis would not use as they are."""
+    rows = [row for row in recording.rows("eeg", "eog") if recording.ch_names[row] not in recording.zeros]
+    bad = (bad_channels(recording.data, rows, recording.sfreq) | too_often_bad(recording, rows)) if rows else {}
+    return {recording.ch_names[row]: reason for row, reason in bad.items()}
+
+
+def _describe_channels(recording: Recording, bad: dict[str, str], path: Path) -> None:
+    table = pd.read_csv(path, sep="\t", encoding="utf-8-sig", dtype=str, keep_default_na=False)
+    stretches = {
+        name: "; ".join(
+            f"{fault.kind} from {fault.start / recording.sfreq:.0f} to {fault.stop / recording.sfreq:.0f} s"
+            for fault in recording.faults
+            if fault.channel == name
+        )
+        for name in table["name"]
+    }
+    table["status_description"] = [stretches[name] or bad.get(name, "n/a") for name in table["name"]]
+    table.to_csv(path, sep="\t", index=False, lineterminator="\n")
 
 
 def _write_gaze(recording: Recording, gaze: Track, stem: Path) -> None:

@@ -92,6 +92,8 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     layout: EegFormat | None = None
+    manufacturer: str = ""
+    """Only where the amplifier states it."""
     zeros: list[str] = field(default_factory=list)
     """Channels that are flat because they are the reference."""
 

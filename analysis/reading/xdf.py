@@ -119,6 +119,7 @@ def read_eeg(file: XdfFile, rig: Rig, settings: ReadSettings) -> Recording:
         stream.info.simulated,
         quality=quality,
         layout=layout,
+        manufacturer=stream.info.notes.get("manufacturer", ""),
     )
 
 
