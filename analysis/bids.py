@@ -16,7 +16,8 @@ from analysis.mending import too_often_bad
 from analysis.montage import bad_channels
 from analysis.progress import track
 from analysis.reading.load import load_recording
-from analysis.reading.recording import Recording, Track
+from analysis.reading.recording import Recording
+from analysis.reading.track import Track
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError
 from protocols.markers import EVENTS
@@ -90,9 +91,11 @@ def export_bids(data: Path, out: Path, settings: ReadSettings) -> ExportResult:
 
 
 def _write_session(recording: Recording, target: Any) -> None:
-    raw = recording.to_raw().set_montage(None)  # template positions were not measured, so BIDS does not want them
+    raw = recording.to_raw()
+    if recording.rig.eeg.montage or not recording.positions:  # a template's were not measured, so BIDS wants none
+        raw.set_montage(None)
     bad = _bad_channels(recording)
-    raw.info["bads"] = list(bad)
+    raw.info["bads"] = list(dict.fromkeys([*recording.bads, *bad]))
     labels = sorted(set(raw.annotations.description))
     codes = {label: code for code, label in enumerate(labels, 1)}
     with warnings.catch_warnings():
@@ -126,7 +129,10 @@ def _write_session(recording: Recording, target: Any) -> None:
     screen = recording.rig.screen
     sidecar["trial_type"] = {
         "Description": "The event.",
-        "Levels": {name: (EVENTS | _SPANS)[name.partition("/")[0]] for name in labels},
+        "Levels": {
+            name: (EVENTS | _SPANS).get(name.partition("/")[0], "From the amplifier's own file or stream.")
+            for name in labels
+        },
     }
     sidecar["StimulusPresentation"] = {
         "SoftwareName": "oculab",

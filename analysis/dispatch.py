@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
-from analysis.reading.load import load_recording, locate
-from analysis.reading.xdf import read_task_log
+from analysis.reading.formats.epochs import is_epochs_file
+from analysis.reading.formats.names import is_xdf, suffix_of
+from analysis.reading.formats.vendors import describe_file
+from analysis.reading.load import load_recording
+from analysis.reading.places import locate
+from analysis.reading.task_log import read_task_log
 from analysis.reporting.report import AnalysisResult
 from analysis.settings import AnalysisSettings
 from protocols.errors import OculabError
@@ -24,7 +28,7 @@ def run_intent(path: Path, out: Path | None, settings: AnalysisSettings) -> Anal
 
     path = locate(path)
     out = out or default_out(path, "intent")
-    if path.name.lower().endswith((".fif", ".fif.gz")):
+    if is_epochs_file(path):
         return analyse_epochs(path, out, settings)
     return analyse_balls(load_recording(path, settings.read), out, settings)
 
@@ -44,19 +48,23 @@ def run_gaze(path: Path, out: Path | None, settings: AnalysisSettings) -> Analys
 
 def analyse(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
     path = locate(path)
-    return {"balls": run_intent, "imitation": run_eog, "grid": run_gaze}[_task_of(path)](path, out, settings)
+    return {"balls": run_intent, "imitation": run_eog, "grid": run_gaze}[_task_of(path, settings)](path, out, settings)
 
 
-def _task_of(path: Path) -> str:
-    if path.is_dir():
+def _task_of(path: Path, settings: AnalysisSettings) -> str:
+    if SessionFolder(path).exists:
         return SessionFolder(path).header().protocol.task
-    if path.name.endswith(("-epo.fif", "_epo.fif", ".npz")):
-        return "grid" if path.suffix == ".npz" else "balls"
-    if path.suffix.lower() == ".xdf" and (
-        header := read_task_log(read_xdf(path, lambda info: info.name == MARKERS)).header
-    ):
+    if suffix_of(path) == ".npz":
+        return "grid"
+    if is_epochs_file(path):
+        return "balls"
+    if not is_xdf(path):
+        describe_file(path, settings.read)  # a file that cannot be read says why
+    elif header := read_task_log(read_xdf(path, lambda info: info.name == MARKERS)).header:
         return header.protocol.task
+    if settings.eog.forehead:
+        return "imitation"
     raise OculabError(
-        f"{path} has no oculab markers to tell its task by. Use `oculab inspect` on it, or `oculab eog` for "
-        "forehead EOG."
+        f"{path} has no markers of an oculab task to choose an analysis by. For forehead EOG, run `oculab eog` on it "
+        "with --forehead A,B,C,D; `oculab inspect` lists its channels."
     )

@@ -15,9 +15,10 @@ _USUAL = ("colin27_1005", "GSN-HydroCel-129", "GSN-HydroCel-257")
 
 @cache
 def _standard(name: str) -> Any:
-    name = name.replace("standard_", "colin27_")  # MNE's former name
-    require_choice("standard montage", name, mne.channels.get_builtin_montages())
-    return mne.channels.make_standard_montage(name)
+    name = name.lower().replace("standard_", "colin27_")  # MNE's former name
+    return mne.channels.make_standard_montage(
+        require_choice("standard montage", name, mne.channels.get_builtin_montages())
+    )
 
 
 def make_info(ch_names: Sequence[str], kinds: Sequence[str] | str, sfreq: float, montage: str | None = None) -> Any:

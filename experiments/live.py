@@ -9,6 +9,7 @@ import numpy as np
 
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.outlet import open_outlet, push
+from protocols.amplitude import unit_problem
 from protocols.channels import find_channel
 from protocols.decoders import LiveDecoder, Output
 from protocols.eeg_format import EegFormat
@@ -47,8 +48,9 @@ class Feed:
         volts = self._format.to_volts(values)
         if self._first.shape[1] < _AMPLITUDE_SAMPLES:
             self._first = np.hstack([self._first, volts])
-            if self._first.shape[1] >= _AMPLITUDE_SAMPLES and (problem := self._format.amplitude_problem(self._first)):
-                raise OculabError(f"{problem} Set eeg.unit in the rig.")
+            enough = self._first.shape[1] >= _AMPLITUDE_SAMPLES
+            if enough and (problem := unit_problem(self._format, self._first, self.decoder.sfreq)):
+                raise OculabError(f"{problem.cause} Set eeg.unit to {problem.unit} in the rig.")
         data = volts[self._rows]
         for column in np.flatnonzero(~np.isfinite(data).all(axis=0)):  # one NaN would stay in a filter for good
             data[:, column] = data[:, column - 1] if column else self._last[:, 0]

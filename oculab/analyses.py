@@ -72,7 +72,7 @@ def analyze_gaze(
             sources, Path(model), folder if out else folder.with_name(f"{folder.name}-applied"), options, fine_tune
         )
     if model:
-        require_choice("saved model or method", str(model), methods)
+        model = require_choice("saved model or method", str(model), methods)
     if fine_tune:
         raise OculabError("Fine-tuning starts from a saved model. Give its folder with --model.")
     return train_gaze(sources, folder, options.replace(gaze={"model": str(model or options.gaze.model)}))

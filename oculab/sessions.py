@@ -121,7 +121,7 @@ def simulate_devices(
     """Send a resting simulated participant's streams on this machine, to try `check` or `live` against."""
     from experiments.simulation.process import SimulatorProcess
 
-    require_choice("task", task, TASKS)
+    task = require_choice("task", task, TASKS)
     simulator = SimulatorProcess(task, rehearsal_rig(as_rig(rig), seed), "resting")
     try:
         simulator.child.expect("ready")

@@ -18,9 +18,10 @@ BUILTIN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin"
 def load_protocol(source: str | Path) -> Protocol:
     """A built-in protocol by its name, or a TOML file."""
     path = BUILTIN.get(str(source), Path(source))
+    path = path if path.exists() else BUILTIN.get(str(source).lower(), path)
     if not path.is_file():
         raise OculabError(f"'{source}' is neither a file nor a built-in protocol. {did_you_mean(path.name, BUILTIN)}")
-    protocol = parse_protocol({"name": path.stem} | read_toml(path), path)
+    protocol = parse_protocol({"name": path.stem} | read_toml(path, may_be_empty=False), path)
     if isinstance(protocol, ImitationProtocol):
         folder = path.resolve().parent
         media = {name: str(folder / file.replace("\\", "/")) for name, file in protocol.media.items()}
@@ -31,5 +32,4 @@ def load_protocol(source: str | Path) -> Protocol:
 def parse_protocol(content: Mapping[str, Any], source: object) -> Protocol:
     if "task" not in content:
         raise OculabError(f'{source} names no task. Add task = "balls", "imitation" or "grid" at its top.')
-    require_choice("task", str(content["task"]), TASKS)
-    return parse_settings(TASKS[content["task"]], content, source)
+    return parse_settings(TASKS[require_choice("task", str(content["task"]), TASKS)], content, source)

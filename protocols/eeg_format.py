@@ -1,7 +1,7 @@
 """From an amplifier's channels to named signals in volts."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -15,14 +15,13 @@ from protocols.units import volts_per
 
 _LARGE = 100_000_000
 _KINDS = {"scalp": "eeg", "eog": "eog", "socket": "misc", "other": "misc"}
-# Typical change from one sample to the next. Skin is well inside this; a wrong unit is far outside.
-_PLAUSIBLE_STEP_V = (3e-8, 7e-4)
 
 
 class EegFormat:
     """Scale, names, derived EOG and reference of one stream. `ch_names` and `kinds` describe the output."""
 
-    def __init__(self, info: StreamInfo, eeg: Eeg) -> None:
+    def __init__(self, info: StreamInfo, eeg: Eeg, applied: Sequence[float] | None = None) -> None:
+        """`applied` has, for each of the stream's channels, the factor that a file's reader has put in already."""
         profile = eeg_profile(eeg.profile, info)
         self.own_clock = (eeg.clock or profile.clock) == "own"
         self.true_rate, self.unreferenced = profile.true_rate, profile.unreferenced
@@ -33,6 +32,7 @@ class EegFormat:
         self._columns = [i for i in range(len(names)) if i not in ignored]
         labels, self.ch_names = [labels[i] for i in self._columns], [names[i] for i in self._columns]
         channels = [info.channels[i] for i in self._columns]
+        self.labels, self.types = labels, [channel.get("type", "").lower() for channel in channels]
         found = sensors(self.ch_names, channels)
         self.kinds = [_KINDS[sensor] for sensor in found]
         self.scalp = [row for row, sensor in enumerate(found) if sensor == "scalp"]
@@ -56,9 +56,10 @@ class EegFormat:
         """The amplifier's reference electrode, where it is sent as a channel of zeros."""
 
         self.unit_assumed = False
-        self._scale = np.ones(len(channels))
-        for row in {*self.electrodes, *sockets}:
-            self._scale[row] = self._volts_per_value(channels[row], info, eeg, profile)
+        self._scale, self.units = np.ones(len(channels)), dict[int, float]()
+        for row in sorted({*self.electrodes, *sockets}):
+            self.units[row], factor = self._unit_and_factor(channels[row], info, eeg, profile)
+            self._scale[row] = self.units[row] * factor / (applied[self._columns[row]] if applied else 1.0)
 
     def _derive(self, name: str, spec: str, labels: list[str]) -> None:
         if name in self.ch_names:
@@ -76,7 +77,9 @@ class EegFormat:
             if self.kinds[row] == "misc" and (placed or name in band):
                 self.kinds[row] = "eeg"
 
-    def _volts_per_value(self, channel: dict[str, str], info: StreamInfo, eeg: Eeg, profile: EegProfile) -> float:
+    def _unit_and_factor(
+        self, channel: dict[str, str], info: StreamInfo, eeg: Eeg, profile: EegProfile
+    ) -> tuple[float, float]:
         stated = channel.get("unit", "").lower()
         factor = eeg.scale
         if factor is None and (info.format.startswith("int") or stated == "counts"):
@@ -90,7 +93,7 @@ class EegFormat:
                 raise OculabError("The EEG stream is in counts and gives no conversion. Set eeg.scale in the rig.")
         volts = volts_per(eeg.unit or "") or volts_per(stated) or volts_per(profile.unit or "")
         self.unit_assumed |= volts is None and factor is None
-        return (volts or 1e-6) * (factor or 1.0)
+        return volts or 1e-6, factor or 1.0
 
     def to_volts(self, samples: np.ndarray) -> np.ndarray:
         """(samples, stream channels) to (`ch_names`, samples)."""
@@ -123,21 +126,6 @@ class EegFormat:
                 data[row] -= reference
         return data
 
-    def amplitude_problem(self, volts: np.ndarray) -> str:
-        """Why these signals cannot be in volts, or an empty string."""
-        rows = [row for row, kind in enumerate(self.kinds) if kind != "misc"]
-        steps = np.abs(np.diff(np.nan_to_num(volts[rows, :20000]), axis=1))
-        sizes = steps.mean(axis=1) if steps.size else np.zeros(0)
-        if not (sizes > 0).any():
-            return ""
-        step = float(np.median(sizes[sizes > 0]))
-        if _PLAUSIBLE_STEP_V[0] <= step <= _PLAUSIBLE_STEP_V[1]:
-            return ""
-        return (
-            f"The EEG changes by about {step * 1e6:.3g} µV a sample, which is far too "
-            f"{'much' if step > 1e-6 else 'little'} for electrodes on skin: its unit is probably wrong."
-        )
-
 
 def _labels(info: StreamInfo, eeg: Eeg) -> list[str]:
     if eeg.labels and len(eeg.labels) != len(info.channels):
@@ -145,7 +133,9 @@ def _labels(info: StreamInfo, eeg: Eeg) -> list[str]:
             f"eeg.labels has {len(eeg.labels)} names, but the stream '{info.name}' has "
             f"{len(info.channels)} channels. Give one name for each."
         )
-    return list(eeg.labels) or [label or f"Ch{number}" for number, label in enumerate(info.labels, 1)]
+    labels = list(eeg.labels) or [label or f"Ch{number}" for number, label in enumerate(info.labels, 1)]
+    shared = Counter(labels)  # unused inputs often have one name, and are numbered as MNE does
+    return [f"{label}-{labels[:i].count(label)}" if shared[label] > 1 else label for i, label in enumerate(labels)]
 
 
 def _names(labels: list[str], eeg: Eeg) -> list[str]:

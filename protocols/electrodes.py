@@ -48,7 +48,9 @@ class Meter:
         noise = np.arange(_NOISE_BAND_HZ[0], _NOISE_BAND_HZ[1] + 1, step)
         noise, hum = (hertz[hertz < 0.5 * sfreq] for hertz in (noise, mains_hz + step * np.arange(-1, 2)))
         self._n_noise = 2 * len(noise)
-        self._basis = np.hstack([_waves(hertz / sfreq, self.length) for hertz in (noise, hum)])
+        self._basis = np.hstack(
+            [_waves(noise / sfreq, self.length, mains_hz / sfreq), _waves(hum / sfreq, self.length)]
+        )
 
     def measure(self, volts: np.ndarray) -> np.ndarray:
         """From `EegFormat.as_recorded` to (4, electrodes, whole blocks)."""
@@ -76,12 +78,17 @@ class Meter:
         return [noise, hum, stuck, clipped | (stuck & (np.abs(top) > _RAIL_V))]
 
 
-def _waves(cycles_a_sample: np.ndarray, length: int) -> np.ndarray:
-    """Tapered sines and cosines, blind to an offset and a slope, whose squared outputs sum to a mean square."""
+def _waves(cycles_a_sample: np.ndarray, length: int, mains: float = 0.0) -> np.ndarray:
+    """Tapered sines and cosines, whose squared outputs sum to a mean square.
+
+    They are blind to an offset and a slope, and to `mains` even if it is a thousand times their signal.
+    """
     samples, taper = np.arange(length), np.hanning(length + 2)[1:-1]
     phases = 2 * np.pi * np.outer(samples, cycles_a_sample)
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * taper[:, None] * np.sqrt(2 / (length * (taper**2).sum()))
-    trend = np.linalg.qr(np.c_[np.ones(length), samples])[0]
+    hum = np.exp(2j * np.pi * mains * samples)[:, None] * np.vander(samples / length, 3 if mains else 0)
+    shapes, sizes, _ = np.linalg.svd(np.c_[np.ones(length), samples / length, hum.real, hum.imag], full_matrices=False)
+    trend = shapes[:, sizes > 1e-8]
     return waves - trend @ (trend.T @ waves)
 
 

@@ -27,7 +27,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def require_choice(what: str, given: str, known: Iterable[str]) -> None:
+def require_choice(what: str, given: str, known: Iterable[str]) -> str:
+    """The known name that was meant, in whatever letter case it was given."""
     names = list(known)
-    if given not in names:
+    meant = [name for name in names if name == given] or [name for name in names if name.lower() == given.lower()]
+    if not meant:
         raise OculabError(f"There is no {what} '{given}'. {did_you_mean(given, names)}")
+    return meant[0]

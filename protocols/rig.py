@@ -115,6 +115,7 @@ class Gaze(Settings):
 
 
 def _profile_name(name: str, known: list[str]) -> str:
+    name = name.strip().lower()
     if name not in ("auto", "generic", *known):
         raise ValueError(f"there is no profile '{name}'. {did_you_mean(name, ['auto', 'generic', *known])}")
     return name
@@ -183,4 +184,4 @@ class Rig(Settings):
 
 def load_rig(path: str | Path | None = None) -> Rig:
     """A rig file, or the default rig."""
-    return Rig() if path is None else parse_settings(Rig, read_toml(Path(path)), path)
+    return Rig() if path is None else parse_settings(Rig, read_toml(Path(path), may_be_empty=False), path)

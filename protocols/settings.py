@@ -6,11 +6,12 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from protocols.errors import OculabError, did_you_mean
+from protocols.units import NAMED, volts_per
 
 MAX_FILE_BYTES = 1_000_000
 FORMAT = 1
@@ -58,6 +59,10 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
+def declared_encoding(content: bytes) -> str:
+    return next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+
+
 def read_text(path: Path) -> str:
     """A small text file in UTF-8, or in any Unicode encoding that announces itself."""
     try:
@@ -67,9 +72,8 @@ def read_text(path: Path) -> str:
         raise OculabError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_FILE_BYTES:
         raise OculabError(f"{path} is over 1 MB, the limit for a settings file. Is it the right file?")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     try:
-        text = content.decode(encoding)
+        text = content.decode(declared_encoding(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise OculabError(
@@ -83,8 +87,10 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, may_be_empty: bool = True) -> dict[str, Any]:
     text = read_text(path)
+    if not (may_be_empty or text.strip()):
+        raise OculabError(f"{path} is empty; perhaps it was never saved. `oculab init` writes a new one.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -112,10 +118,32 @@ def parse_settings(model: type[S], content: Mapping[str, Any], source: object) -
     if isinstance(version, int) and version > FORMAT:
         raise OculabError(f"{source} has format {version}, from a newer oculab. Upgrade oculab.")
     try:
-        return model.model_validate_json(json.dumps(content, default=_plain), strict=True)
+        return model.model_validate_json(json.dumps(_respelt(dict(content), model), default=_plain), strict=True)
     except ValidationError as error:
         problems = dict.fromkeys(_explain(model, dict(item)) for item in error.errors()[:10])
         raise OculabError(f"{source} is not valid:\n  " + "\n  ".join(problems)) from None
+
+
+def _respelt(value: Any, annotation: Any) -> Any:
+    """With each choice as the settings spell it, whatever its letter case."""
+    if isinstance(value, list | tuple):
+        return [_respelt(item, annotation) for item in value]
+    if isinstance(value, Mapping) and (table := table_type(annotation)):
+        kinds = {field.alias or name: field.annotation for name, field in table.model_fields.items()}
+        return {key: _respelt(item, kinds.get(key)) for key, item in value.items()}
+    if isinstance(value, Mapping):
+        return {_respelt(key, annotation): item for key, item in value.items()}
+    if isinstance(value, str):
+        choices = {choice.lower(): choice for choice in _choices(annotation)}
+        unit = next((name.lower() for name, volts in NAMED.items() if volts == volts_per(value)), None)
+        return choices.get(value.strip().lower()) or choices.get(unit or "", value)
+    return value
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
 def _plain(value: object) -> object:

@@ -108,10 +108,12 @@ class StreamInfo:
             raise ValueError(f"it has {count} channels, and the limit is {MAX_CHANNELS}")
         if head.get("channel_format") not in (*DTYPES, "string") or not 0 <= sfreq < math.inf:
             raise ValueError("its sample format or rate is unknown")
-        described = [_leaves(channel) for channel in root.iterfind("desc/channels/channel")]
+        # Some senders leave out <channels>, or call the label a name.
+        described = [_leaves(each) for each in root.findall("desc/channels/channel") or root.findall("desc/channel")]
+        described = [{"label": channel["name"]} | channel if "name" in channel else channel for channel in described]
         notes: dict[str, str] = {}
         for part in root.iterfind("desc/*"):
-            if part.tag != "channels":
+            if part.tag not in ("channels", "channel"):
                 notes |= _leaves(part)
         if reference := root.findtext("desc/reference/label", "").strip():
             notes["reference"] = reference
@@ -129,8 +131,8 @@ class StreamInfo:
 
 
 def _leaves(element: xml.Element) -> dict[str, str]:
-    """Its own children come last, so that the `unit` of a channel's `location` never passes for the channel's."""
-    nested = [leaf for child in element if child.tag != "location" for leaf in child.iter()]
+    """Its own children come last, and win. The `unit` of a channel's `location` is not the channel's."""
+    nested = [leaf for child in element for leaf in child.iter() if (child.tag, leaf.tag) != ("location", "unit")]
     return {leaf.tag: leaf.text.strip() for leaf in (element, *nested, *element) if leaf.text and leaf.text.strip()}
 
 

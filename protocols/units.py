@@ -2,6 +2,8 @@
 
 import re
 
+NAMED = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+"""As settings spell them."""
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 _VOLTAGE = re.compile(rf"({'|'.join(_PREFIXES)})[ -]?(v|volts?)")
 _POWERS = {"0": 1.0, "-3": 1e-3, "-6": 1e-6, "-9": 1e-9}  # mne-lsl states a unit as its power of ten

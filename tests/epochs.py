@@ -31,7 +31,7 @@ def verdict_and_holdout(result):
 
 
 def real_null_verdicts(real_data, scratch, seeds):
-    """The public forehead runs, with a label for each whole run at random. Half the files have no metadata, and half no baseline."""
+    """The public forehead runs, each with a label at random. Half the files have no metadata, half no baseline."""
     paths = sorted(real_data.glob("forehead/run*"))
     cut = [mne.io.read_raw(path, verbose="error").get_data()[:, : 24 * 500].reshape(8, 24, 500) for path in paths]
     x, runs = np.concatenate(cut, axis=1).transpose(1, 0, 2)[:, :, :200:2], np.arange(len(paths)).repeat(24)

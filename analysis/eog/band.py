@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy import signal
 
 from analysis.mending import LOST_SHARE, mend
 from analysis.reading.recording import Recording
@@ -35,6 +34,7 @@ class Trial:
 class Band:
     ch_names: list[str]
     """The recording's channels that go in: the four, and the reference if one was named."""
+    rows: list[int]
     wiring: np.ndarray
     """(4, `ch_names`): the reference, and the stand-in for a dead electrode."""
     raw: np.ndarray
@@ -46,6 +46,8 @@ class Band:
     band_hz: tuple[float, float]
     mains_hz: float
     trials: list[Trial]
+    good: np.ndarray
+    """For each sample, whether it may be counted and scored."""
     problems: list[str] = field(default_factory=list)
     spoilt: list[tuple[int, int, str]] = field(default_factory=list)
     """Where the output cannot be trusted, with each span's annotation."""
@@ -57,6 +59,7 @@ class Band:
         if not bad.any():
             return
         self.spoilt += [(start, stop, label) for start, stop in stretches(bad)]
+        self.good = self.good & ~bad if (self.good & ~bad).any() else self.good
         good = [trial for trial in self.trials if not bad[trial.span].any()]
         trials = f", and {len(self.trials) - len(good)} of {len(self.trials)} trials are left out" if good else ""
         self.problems.append(f"For {bad.mean():.0%} of the time the output is marked {label}{trials}.")
@@ -95,19 +98,20 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
     mend(recording, rows[:4], _stand_in, "it is estimated from its neighbours there, and the output is less reliable")
     raw, ch_names = recording.data[rows], [recording.ch_names[row] for row in rows]
     wiring = np.c_[np.eye(4), -np.ones((4, len(rows) - 4))]
-    mains_hz = settings.mains_hz or (
-        recording.rig.eeg.mains_hz if recording.header else _stronger_hum(wiring @ raw, sfreq)
-    )
-    band = Band(
-        ch_names, wiring, raw, raw, sfreq, recording.edges, settings.band_hz, mains_hz, _trials(recording, settings)
-    )
+    mains_hz, marked = settings.mains_hz or recording.rig.eeg.mains_hz, recording.marked_bad(rows)
+    # What is marked bad may be huge, and must not ring into what is not.
+    edges = sorted({*recording.edges, *(edge for span in stretches(marked) for edge in span)})
+    trials = _marked_trials(recording, marked) or _segments(edges, marked, sfreq, settings.segment_s)
+    if not trials:
+        raise OculabError(f"{recording.source} has no {_MIN_S:g} s in a row without a break or a bad mark.")
+    band = Band(ch_names, rows, wiring, raw, raw, sfreq, edges, settings.band_hz, mains_hz, trials, ~marked)
     lost = {
         i: recording.faults_of(row)[0].kind for i, row in enumerate(rows[:4]) if recording.bad_share(row) > LOST_SHARE
     }
     dead = _check_electrodes(band, lost)
     # A reference that is flat is the amplifier's own, and does no harm.
     used = [row for i, row in enumerate(rows) if i not in dead and (i < 4 or np.ptp(recording.data[row]))]
-    band.leave_out(recording.bad_samples(used), "BAD_electrodes")
+    band.leave_out(recording.bad_samples(used) & ~marked, "BAD_electrodes")
     band.data = band.filter(band.wiring @ raw)
     return band
 
@@ -121,7 +125,9 @@ def reference_eog(recording: Recording, settings: EogSettings, band: Band) -> tu
             if np.ptp(values) > 1e-9:
                 references[name] = band.filter(values)
                 rows = [find_channel(part.strip(), recording.ch_names) for part in (spec or name).split(":")]
-                band.unscored[name] = recording.bad_samples([row for row in rows if np.ptp(recording.data[row])])
+                band.unscored[name] = ~band.good | recording.bad_samples(
+                    [row for row in rows if np.ptp(recording.data[row])]
+                )
                 if band.unscored[name].mean() > LOST_SHARE:
                     del references[name]
                     warnings.append(f"The reference {spec or name} is bad nearly throughout, so {name} is not scored.")
@@ -130,7 +136,7 @@ def reference_eog(recording: Recording, settings: EogSettings, band: Band) -> tu
     return references, warnings
 
 
-def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
+def _marked_trials(recording: Recording, bad: np.ndarray) -> list[Trial]:
     trials = []
     for run in recording.runs():
         marks = run.events("movement", "black", "pause")
@@ -143,18 +149,20 @@ def _trials(recording: Recording, settings: EogSettings) -> list[Trial]:
                 and stop is not None
                 and stop > start + 30
                 and recording.unbroken(start, stop)
+                and not bad[start:stop].any()
             ):
                 trials.append(Trial(start, stop, shown["movement"]))
-    if trials:
-        return trials
-    count = max(1, round(len(recording.times) / recording.sfreq / settings.segment_s))
-    cuts = np.linspace(0, len(recording.times), count + 1).astype(int).tolist()
-    return [Trial(start, stop) for start, stop in pairwise(cuts)]
+    return trials
 
 
-def _stronger_hum(data: np.ndarray, sfreq: float) -> int:
-    frequencies, power = signal.welch(data[:, : round(120 * sfreq)], sfreq, nperseg=round(sfreq))
-    return max((50, 60), key=lambda hertz: power[:, np.abs(frequencies - hertz) <= 1].sum())
+def _segments(edges: list[int], bad: np.ndarray, sfreq: float, segment_s: float) -> list[Trial]:
+    """Trials for a recording without markers."""
+    trials = []
+    for start, stop in pairwise(edges):
+        if stop - start >= _MIN_S * sfreq and not bad[start]:
+            cuts = np.linspace(start, stop, max(1, round((stop - start) / sfreq / segment_s)) + 1).astype(int)
+            trials += [Trial(*cut) for cut in pairwise(cuts.tolist())]
+    return trials
 
 
 def _stand_in(bad: list[int]) -> np.ndarray | None:

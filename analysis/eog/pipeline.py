@@ -115,7 +115,8 @@ def _with_saved_filter(recording: Recording, options: EogSettings) -> tuple[EogS
 def _save_signals(report: Report, recording: Recording, band: Band, eog: np.ndarray) -> None:
     info = mne.create_info([HEO, VEO], band.sfreq, "eog")
     info["description"] = "SIMULATED" if recording.simulated else None
-    marks = recording.annotations()
+    info.set_meas_date(recording.start_date)
+    marks = recording.annotations(band.rows)
     for start, stop, label in band.spoilt:
         marks.append(start / band.sfreq, (stop - start) / band.sfreq, label)
     raw = mne.io.RawArray(eog, info, verbose="error").set_annotations(marks, verbose="error")

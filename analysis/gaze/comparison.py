@@ -27,8 +27,7 @@ _ABLATIONS = ("spatial-net-no-spatial", "spatial-net-equal", "spatial-net-no-spa
 def compare_models(
     paths: Sequence[Path], out: Path, settings: AnalysisSettings, repeats: int, networks: Sequence[str]
 ) -> AnalysisResult:
-    for name in networks:
-        require_choice("network", name, GAZE_NETWORKS)
+    networks = [require_choice("network", name, GAZE_NETWORKS) for name in networks]
     if repeats < 1:
         raise OculabError(f"There must be at least one repeat, not {repeats}.")
     from analysis.backend import GPUS

@@ -24,15 +24,21 @@ def read_npz(path: Path, scratch: Path) -> Samples:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             small = {name: archive[name] for name in ("labels", *_EXTRAS) if name in archive}
         labels, eeg = np.asarray(small["labels"], float), _locate(path, scratch)
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
         raise OculabError(
-            f"{path} cannot be read as EEGEyeNet's layout, with the arrays EEG and labels: {error}"
+            f"{path} is damaged, or lacks the arrays EEG and labels of EEGEyeNet's layout. "
+            "Give its position task's file."
         ) from None
     if len(eeg.shape) != 3 or not all(eeg.shape) or labels.shape != (len(eeg), 3) or not np.isfinite(labels).all():
         raise OculabError(
             f"{path} has EEG of shape {eeg.shape} and labels of shape {labels.shape}. Needed are (windows, "
             "times, channels) "
             "and (windows, 3): an id, x and y, all of them numbers."
+        )
+    if np.abs(labels[:, 2]).max() <= 2 * np.pi + 0.01:
+        raise OculabError(
+            f"{path} is of EEGEyeNet's direction task: its labels are a saccade's amplitude and angle, not a position. "
+            "Give the position task's file, Position_task_with_dots_synchronised_min.npz."
         )
     channels = eeg.shape[2]
     usual = [*(f"E{n}" for n in range(1, 129)), "Cz"] if channels == 129 else [f"Ch{n}" for n in range(1, channels + 1)]

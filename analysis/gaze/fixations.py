@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.reading.recording import Track
+from analysis.reading.track import Track
 
 _RADIUS_DEG = 1.5
 _STEADY_SHARE = 0.7

@@ -1,6 +1,5 @@
 """Anyone's epochs of two classes, with what their metadata say about blocks and runs."""
 
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -11,15 +10,6 @@ from analysis.intent.trials import FOR_AVERAGING
 from protocols.balls import CONDITIONS, INTENTIONAL
 from protocols.channels import canonical
 from protocols.errors import OculabError, listing
-
-
-def read_epochs_file(path: Path) -> Any:
-    try:
-        return mne.read_epochs(path, verbose="error")
-    except Exception as error:  # MNE's reader has no one error for a file that is not epochs
-        raise OculabError(
-            f"{path} cannot be read as MNE epochs: {error}\nGive a balls session or an -epo.fif file."
-        ) from None
 
 
 def labelled_epochs(epochs: Any, source: object) -> Labelled:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analysis.reading.recording import Recording, Track
+from analysis.reading.recording import Recording
+from analysis.reading.track import Track
 from analysis.signals import butterworth, robust_sd, stretches, zero_phase
 from protocols import scene
 from protocols.channels import HEO, VEO

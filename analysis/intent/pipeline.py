@@ -1,21 +1,24 @@
 """The moving-balls analysis, from a session or an epochs file to its report."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from analysis.intent.decoding_section import add_decoding, decoding_methods
-from analysis.intent.epochs_file import labelled_epochs, read_epochs_file
+from analysis.intent.epochs_file import labelled_epochs
 from analysis.intent.labelled import Labelled
 from analysis.intent.loop_section import add_closed_loop
 from analysis.intent.sections import add_averages, add_behaviour, add_trials
 from analysis.intent.trials import Trials, find_trials
 from analysis.models import ModelCard
+from analysis.reading.formats.epochs import read_epochs_file
 from analysis.reading.recording import Recording
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings
+from protocols.errors import listing
 
 _ONSET_SOURCES = {
     "gaze": "where the recorded gaze arrived on the ball",
@@ -103,10 +106,12 @@ def analyse_epochs(path: Path, out: Path, settings: AnalysisSettings) -> Analysi
     names = list(dict.fromkeys(conditions))
     simulated, participant = (
         epochs.info["description"] == "SIMULATED",
-        path.name.removesuffix(".fif").removesuffix("-epo"),
+        re.sub(r"(-epo)?\.(fif(\.gz)?|set)$", "", path.name, flags=re.IGNORECASE),
     )
     report = Report(out, f"Two classes of epochs: {path.name}", simulated, [path])
     scores = Scores(participant, "intent", settings.intent.methods[0], simulated)
+    if epochs.info["bads"]:
+        report.warnings.append(f"Channels left out: {listing(epochs.info['bads'], 30)} (marked bad).")
     report.heading("Data quality")
     counts = ", ".join(f"{(conditions == name).sum()} {name}" for name in names)
     report.text(

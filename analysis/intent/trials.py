@@ -31,7 +31,7 @@ RULES = {
     "speech": "Speech during the pursuit",
     "amplitude": "Amplitude range too large",
     "repeat": "A ball that the closed loop had just refused",
-    "bad_channel": "An electrode was bad, and could not be interpolated",
+    "bad_channel": "Marked bad, or a bad electrode that could not be interpolated",
     "gap": "A gap or pause in the epoch",
     "no_light": "Not seen by the photodiode",
 }

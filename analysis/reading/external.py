@@ -2,16 +2,20 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from analysis.reading.alignment import Alignment, Pulses, align
+from analysis.reading.description import Event, NoSamples
+from analysis.reading.formats.names import recordings_in
+from analysis.reading.formats.vendors import describe_file
 from analysis.reading.recording import Quality, Recording
-from analysis.reading.vendor import format_of, read_vendor_file
-from analysis.reading.xdf import NoSamples
+from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
 from protocols.channels import PHOTODIODE
 from protocols.errors import OculabError, counted, listing
@@ -47,7 +51,7 @@ def read_external(path: Path, rig: Rig, markers: list[Marker], settings: ReadSet
     }
     if not (coded or lit):
         raise NoSamples(f"{path} has no trigger and no change of light, so no vendor's file can be aligned to it.")
-    files = [Path(file) for file in settings.eeg_files] or sorted(filter(format_of, path.parent.iterdir()))
+    files = [Path(file) for file in settings.eeg_files] or recordings_in(path.parent)
     if not files:
         raise OculabError(
             f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg."
@@ -60,10 +64,11 @@ def read_external(path: Path, rig: Rig, markers: list[Marker], settings: ReadSet
             "way. Check that it is this session's file, and that the box or the photodiode was connected."
         )
     recording = _joined(pieces)
-    for piece in pieces:
-        recording.quality.notes.append(
+    for piece in reversed(pieces):
+        recording.quality.notes.insert(
+            0,
             f"Aligned to {piece.eeg.source.name} by {piece.fit.matched} of {len(sent[piece.by])} {piece.by}: clock "
-            f"drift {piece.fit.drift * 1e6:+.0f} ppm, residual {piece.fit.residual_s * 1000:.2f} ms RMS."
+            f"drift {piece.fit.drift * 1e6:+.0f} ppm, residual {piece.fit.residual_s * 1000:.2f} ms RMS.",
         )
     if uncovered := sum(recording.sample_at(marker.time) is None for marker in lit):
         recording.quality.warnings.append(
@@ -78,7 +83,7 @@ def _pieces(
     file: Path, rig: Rig, settings: ReadSettings, sent: dict[str, Pulses], session: tuple[float, float]
 ) -> list[_Piece]:
     """Each part between two breaks is aligned alone, since a file does not say how long it was paused."""
-    eeg, pieces = read_vendor_file(file, rig, settings), []
+    eeg, pieces = to_recording(describe_file(file, settings), rig, settings), []
     seen = {TRIGGERS: _triggers_in(eeg)}
     if PHOTODIODE in eeg.ch_names:
         edges = find_edges(np.nan_to_num(eeg.signal(PHOTODIODE)), eeg.times, eeg.sfreq, len(sent[LIGHT]))
@@ -99,7 +104,11 @@ def _pieces(
 
 
 def _triggers_in(eeg: Recording) -> Pulses:
-    found = sorted((event.sample, int(code[1])) for event in eeg.events if (code := _CODE.fullmatch(event.label)))
+    found = sorted(
+        (min(round(event.sample), len(eeg.times) - 1), int(code[1]))
+        for event in eeg.events
+        if (code := _CODE.fullmatch(event.label))
+    )
     samples, codes = np.array(found, int).reshape(-1, 2).T
     # A pulse began somewhere before the first sample that shows it. The upper lines are not ours, and may float.
     pulses = Pulses(eeg.times[samples] - 0.5 / eeg.sfreq, codes % 256)
@@ -123,6 +132,7 @@ def _joined(pieces: list[_Piece]) -> Recording:
     starts = list(accumulate((len(piece.times) for piece in pieces), initial=0))
     quality = Quality(
         warnings=list(dict.fromkeys(text for piece in pieces for text in piece.eeg.quality.warnings)),
+        notes=list(dict.fromkeys(text for piece in pieces for text in piece.eeg.quality.notes)),
         gaps_s=[after.times[0] - before.times[-1] for before, after in pairwise(pieces)],
         aligned=LIGHT if any(piece.by == LIGHT for piece in pieces) else TRIGGERS,
         true_sfreq=first.sfreq * (1 + pieces[0].fit.drift),
@@ -133,13 +143,20 @@ def _joined(pieces: list[_Piece]) -> Recording:
         times=np.concatenate([piece.times for piece in pieces]),
         edges=starts,
         events=[
-            replace(event, sample=event.sample - piece.samples.start + start)
+            event
             for piece, start in zip(pieces, starts, strict=False)
-            for event in piece.eeg.events
-            if piece.samples.start <= event.sample < piece.samples.stop
+            for event in _events_within(piece.eeg.events, piece.samples, start)
         ],
+        date=first.date and first.date + timedelta(seconds=pieces[0].samples.start / first.sfreq),
         quality=quality,
     )
+
+
+def _events_within(events: list[Event], samples: slice, shift: int) -> Iterator[Event]:
+    for event in events:
+        first, last = max(event.sample, samples.start), min(event.sample + event.length, samples.stop)
+        if first < last or samples.start <= event.sample < samples.stop:
+            yield replace(event, sample=first - samples.start + shift, length=max(0.0, last - first))
 
 
 def _compare_triggers(recording: Recording, pieces: list[_Piece], sent: Pulses, markers: list[Marker]) -> None:

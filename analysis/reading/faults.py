@@ -8,9 +8,9 @@ from analysis.signals import stretches
 from protocols import scene
 from protocols.demands import BETWEEN, EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
 from protocols.eeg_format import EegFormat
-from protocols.electrodes import BLOCK_S, NOISE, WINDOW, Meter, State, judge
+from protocols.electrodes import BLOCK_S, HUM, NOISE, WINDOW, Meter, State, judge
 
-GAZE, FRAMES = "Gaze", "Frames"
+GAZE, FRAMES, MARKED = "Gaze", "Frames", "marked bad"
 _BRIDGED_BLOCKS = 8  # a fault that lets up for less than this is one fault
 
 
@@ -18,21 +18,31 @@ def electrode_faults(recording: Recording, layout: EegFormat) -> list[Fault]:
     """From signals as recorded, before any reference. Also keeps each electrode's noise for the report."""
     meter = Meter(layout, recording.sfreq, recording.rig.eeg.mains_hz)
     levels = meter.measure(recording.data)
+    marked = [Fault(name, MARKED, 0, len(recording.times)) for name in recording.bads]
     if levels.shape[2] < WINDOW or not meter.names:
-        return []
+        return marked + _inherited(marked, layout)
     recording.quality.noise_v = dict(zip(meter.names, levels[NOISE], strict=True))
     bodies = np.array([demand.body for demand in demands_at(recording, meter.length)[: levels.shape[2]]])
     resting, moving = (sliding_window_view(bodies == body, WINDOW).any(axis=1) for body in ("resting", "moving"))
     states = judge(levels)
     known = np.flatnonzero((states == State.NOISY).mean(axis=1) > 0.5).tolist()
     certain = np.where(moving, judge(levels, moving=True, known=known), states) * ~resting
-    faults = []
+    certain[np.isin(meter.names, recording.bads)] = State.GOOD
+    faults = marked
     for row in np.flatnonzero(certain.any(axis=1)):
         for first, last in _around(certain[row] > 0, states[row] > 0):
             state = State(int(np.bincount(certain[row, first:last])[1:].argmax()) + 1)
             stop = len(recording.times) if last == states.shape[1] else (last - 1 + WINDOW) * meter.length
             faults.append(Fault(meter.names[row], str(state), first * meter.length, stop))
     return faults + _inherited(faults, layout)
+
+
+def stronger_hum(recording: Recording) -> int:
+    """For a file that does not say where it was recorded."""
+    assert recording.layout
+    start = recording.data[:, : round(60 * recording.sfreq)]
+    hums = {hertz: Meter(recording.layout, recording.sfreq, hertz).measure(start)[HUM] for hertz in (50, 60)}
+    return max(hums, key=lambda hertz: np.median(hums[hertz]) if hums[hertz].size else 0)
 
 
 def _inherited(faults: list[Fault], layout: EegFormat) -> list[Fault]:
@@ -42,7 +52,7 @@ def _inherited(faults: list[Fault], layout: EegFormat) -> list[Fault]:
     for fault in faults:
         row = layout.ch_names.index(fault.channel)
         names = [name for name, parts in heirs.items() if row in parts]
-        if row in layout.chosen_reference and fault.kind in ("noisy", "saturated"):
+        if row in layout.chosen_reference and fault.kind in ("noisy", "saturated", MARKED):
             names += [layout.ch_names[other] for other in layout.referred if other != row]
         inherited += [Fault(name, fault.kind, fault.start, fault.stop) for name in names]
     return inherited

@@ -1,112 +1,121 @@
-"""What is in a file, without judging whether it can be analysed."""
+"""What is in a file, without judging whether it can be analysed. An XDF needs no heavy library."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from analysis.reading.load import locate
-from analysis.reading.vendor import breaks, format_of, open_raw
-from analysis.reading.xdf import read_task_log
+from analysis.reading.formats.names import is_file, is_xdf
+from analysis.reading.task_log import read_task_log
 from analysis.settings import ReadSettings
-from protocols.errors import counted, listing
-from protocols.session import SessionFolder
+from protocols.errors import OculabError, counted, listing
+from protocols.session import SessionHeader, find_sessions
+from protocols.streams import DECODED_PREFIX, MARKERS, is_marker_stream
 from protocols.xdf.read import XdfStream, read_xdf
-from protocols.xdf.timing import clock_ranges, regular_timing, synchronized
+from protocols.xdf.timing import Gap, clock_ranges, regular_timing, synchronized
 
-COLUMNS = "file name type source_id n_channels channels units nominal_hz true_hz n_samples duration_s gaps clock_resets"
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Stream(NamedTuple):
+    file: str
+    name: str
+    type: str
+    source_id: str
+    n_channels: int
+    channels: list[str]
+    units: str
+    nominal_hz: float
+    true_hz: float
+    n_samples: int
+    duration_s: float
+    gaps: int = 0
+    clock_resets: int = 0
 
 
 @dataclass(frozen=True)
 class Inspection:
-    streams: pd.DataFrame
-    """One row a stream."""
-    notes: list[str]
-    problems: list[str]
+    rows: list[Stream] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
     """What was lost or looks wrong."""
+
+    @cached_property
+    def streams(self) -> "pd.DataFrame":
+        """One row a stream."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=Stream._fields)
 
 
 def inspect_path(path: Path, settings: ReadSettings) -> Inspection:
-    path = locate(path)
-    rows: list[tuple[object, ...]] = []
-    notes: list[str] = []
-    problems: list[str] = []
-    for file in SessionFolder(path).recordings() if path.is_dir() else [path]:
-        if file.suffix.lower() != ".xdf":
-            rows.append(_vendor_row(file, settings, notes, problems))
-            continue
-        xdf = read_xdf(file)
-        rows += [(file.name, *_stream_row(stream, problems)) for stream in xdf.streams]
-        problems += [f"{file.name}: {problem}" for problem in xdf.problems]
-        log = read_task_log(xdf)
-        if header := log.header:
-            label = "SIMULATED session" if header.simulated else "Session"
-            notes.append(f"{label} {header.session} of participant {header.participant}, {header.protocol.task} task.")
-            notes.append("Markers: " + _counted([marker.event for marker in log.markers]))
-        problems += log.notes + [f"The recording lacks {counted(log.missing, 'marker')}."] * bool(log.missing)
-    return Inspection(pd.DataFrame(rows, columns=COLUMNS.split()), notes, problems)
+    if not path.exists():
+        raise OculabError(f"{path} does not exist. Check the path.")
+    found, sessions = Inspection(), [] if is_file(path) else find_sessions(path)
+    if len(sessions) > 1:
+        found.notes.extend(f"{session.path}: {_session_note(session.header())}" for session in sessions)
+        return found
+    if sessions and not sessions[0].recordings():
+        found.notes.append(f"{_session_note(sessions[0].header())} Nothing is recorded yet.")
+    for file in sessions[0].recordings() if sessions else [path]:
+        if is_xdf(file):
+            _add_xdf(found, file)
+        else:
+            from analysis.reading.inspection_of_files import add_file
+
+            add_file(found, file, settings)
+    return found
 
 
-def _counted(names: list[str]) -> str:
+def tally(names: Iterable[str]) -> str:
     return listing((f"{count} {name}" for name, count in Counter(names).most_common()), 30)
 
 
-def _stream_row(stream: XdfStream, problems: list[str]) -> tuple[object, ...]:
+def gaps_problem(name: str, gaps: Sequence[Gap]) -> str:
+    sizes = (f"{f'{gap.size_s:+.3f} s ' * bool(np.isfinite(gap.size_s))}at sample {gap.index}" for gap in gaps)
+    return f"{name} has gaps or jumps: {listing(sizes, 5)}."
+
+
+def _session_note(header: SessionHeader) -> str:
+    label = "SIMULATED session" if header.simulated else "Session"
+    return f"{label} {header.session} of participant {header.participant}, {header.protocol.task} task."
+
+
+def _add_xdf(found: Inspection, path: Path) -> None:
+    xdf = read_xdf(path)
+    found.rows.extend(_row(path, stream, found.problems) for stream in xdf.streams)
+    found.problems.extend(f"{path.name}: {problem}" for problem in xdf.problems)
+    log = read_task_log(xdf)
+    if header := log.header:
+        found.notes.append(_session_note(header))
+        found.notes.append("Markers: " + tally(marker.event for marker in log.markers))
+    for stream in xdf.streams:
+        if (
+            is_marker_stream(stream.info)
+            and stream.n_samples
+            and not stream.info.name.startswith((MARKERS, DECODED_PREFIX))
+        ):
+            found.notes.append(f"Markers of '{stream.info.name}': " + tally(str(row[0])[:40] for row in stream.values))
+    found.problems.extend(log.notes + [f"The recording lacks {counted(log.missing, 'marker')}."] * bool(log.missing))
+
+
+def _row(path: Path, stream: XdfStream, problems: list[str]) -> Stream:
     info, times = stream.info, synchronized(stream)
     true_hz, gaps = np.nan, 0
     if info.format != "string" and (info.sfreq or info.type.lower() == "eeg") and len(times) > 2:
         timing = regular_timing(times)
         true_hz, gaps = timing.sfreq, len(timing.gaps)
         if gaps and info.type.lower() != "gaze":
-            sizes = (f"{gap.size_s:+.3f} s at sample {gap.index}" for gap in timing.gaps)
-            problems.append(f"'{info.name}' ({info.type}) has gaps or jumps: {listing(sizes, 5)}.")
+            problems.append(gaps_problem(f"'{info.name}' ({info.type})", timing.gaps))
     elif len(times) > 2 and info.format != "string" and np.ptp(times):
         true_hz = (len(times) - 1) / np.ptp(times)
     units = ", ".join(dict.fromkeys(channel["unit"] for channel in info.channels if "unit" in channel))
-    labels = [label for label in info.labels if label]
+    channels = (len(info.channels), [label for label in info.labels if label], units)
     duration, resets = float(np.ptp(times)) if len(times) else 0.0, max(0, len(clock_ranges(stream)) - 1)
-    return (
-        info.name,
-        info.type,
-        info.source_id,
-        len(info.channels),
-        labels,
-        units,
-        info.sfreq,
-        true_hz,
-        len(times),
-        duration,
-        gaps,
-        resets,
-    )
-
-
-def _vendor_row(file: Path, settings: ReadSettings, notes: list[str], problems: list[str]) -> tuple[object, ...]:
-    raw, complaints = open_raw(file, settings)
-    problems += complaints
-    sfreq = raw.info["sfreq"]
-    data = raw.get_data(stop=min(raw.n_times, round(60 * sfreq)), verbose="error")
-    signals = [row for row, kind in enumerate(raw.get_channel_types()) if kind in ("eeg", "eog")]
-    if flat := [raw.ch_names[row] for row in signals if not np.ptp(data[row])]:
-        problems.append(f"Flat in the first minute: {listing(flat, 20)}.")
-    if signals:
-        notes.append(f"A typical channel's standard deviation is {np.median(data[signals].std(axis=1)) * 1e6:.3g} µV.")
-    notes.append("Annotations: " + _counted(list(raw.annotations.description)))
-    name, count = format_of(file), len(raw.ch_names)
-    return (
-        file.name,
-        name,
-        "EEG",
-        "",
-        count,
-        raw.ch_names,
-        "V",
-        sfreq,
-        np.nan,
-        raw.n_times,
-        raw.n_times / sfreq,
-        len(breaks(raw)),
-        0,
-    )
+    identity = (path.name, info.name, info.type, info.source_id)
+    return Stream(*identity, *channels, info.sfreq, true_hz, len(times), duration, gaps, resets)

@@ -6,57 +6,45 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.reading.description import NoSamples
 from analysis.reading.external import read_external
-from analysis.reading.faults import electrode_faults, frame_faults, gaze_faults
+from analysis.reading.faults import electrode_faults, frame_faults, gaze_faults, stronger_hum
+from analysis.reading.formats.names import is_xdf
+from analysis.reading.formats.vendors import describe_file
+from analysis.reading.formats.xdf import describe_xdf
 from analysis.reading.photodiode import time_by_light
-from analysis.reading.recording import Quality, Recording, Track
-from analysis.reading.vendor import UNIT_FIX, format_of, read_vendor_file
-from analysis.reading.xdf import (
-    NoSamples,
-    absent_streams,
-    join_tracks,
-    read_eeg,
-    read_gaze,
-    read_task_log,
-    require_overlap,
-)
+from analysis.reading.places import locate
+from analysis.reading.recording import Quality, Recording
+from analysis.reading.signals import to_recording
+from analysis.reading.task_log import absent_streams, read_gaze, read_task_log, require_overlap
+from analysis.reading.track import Track, join_tracks
 from analysis.settings import ReadSettings
 from analysis.signals import hold_last_finite, stretches
 from protocols.errors import OculabError, listing
 from protocols.rig import Rig, load_rig
-from protocols.session import SessionFolder, find_sessions
+from protocols.session import SessionFolder
 from protocols.streams import candidates
 from protocols.xdf.read import read_xdf
 
 _BETWEEN_FILES_S = 60.0
 
 
-def locate(path: Path) -> Path:
-    """A file as it is; a session folder also from above, if there is just one."""
-    if not path.exists():
-        raise OculabError(f"{path} does not exist. Check the path.")
-    if path.is_file() or SessionFolder(path).exists:
-        return path
-    found = [folder.path for folder in find_sessions(path)]
-    if len(found) != 1:
-        fix = (
-            f"Give one of them, or use `oculab study`: {listing(found)}"
-            if found
-            else "Give a session folder or a file."
-        )
-        raise OculabError(f"{path} holds {len(found)} sessions. {fix}")
-    return found[0]
-
-
 def load_recording(path: Path, settings: ReadSettings) -> Recording:
     path = locate(path)
-    if path.is_dir():
+    if SessionFolder(path).exists:
         recording = _read_session(path, settings)
-    elif path.suffix.lower() == ".xdf":
+    elif is_xdf(path):
         recording = _read_xdf(path, settings)
     else:
-        recording = read_vendor_file(path, load_rig(settings.rig), settings)
+        recording = to_recording(describe_file(path, settings), load_rig(settings.rig), settings)
+    return settled(recording, settings)
+
+
+def settled(recording: Recording, settings: ReadSettings) -> Recording:
+    """With its faults found, its reference subtracted, and its events timed by their light."""
     _fill_holes(recording)
+    if not (recording.header or settings.rig):
+        recording.rig = recording.rig.replace(eeg={"mains_hz": stronger_hum(recording)})
     _refer(recording)
     time_by_light(recording)
     recording.faults += gaze_faults(recording) + frame_faults(recording)
@@ -92,7 +80,7 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
         recording = read_external(path, rig, log.markers, settings)
         recording.quality.warnings += file.problems
     else:
-        recording = read_eeg(file, rig, settings)
+        recording = to_recording(describe_xdf(file, rig.eeg.stream, settings.stream), rig, settings)
         require_overlap("eeg", recording.times, log.markers, path)
     recording.quality.notes += log.notes
     recording.quality.missing_markers = log.missing
@@ -104,7 +92,7 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
         simulated=recording.simulated or bool(log.header and log.header.simulated),
         markers=log.markers,
         scene=log.scene,
-        gaze=read_gaze(file, rig, log, recording.quality),
+        gaze=read_gaze(file, rig, log, recording.quality.warnings),
     )
 
 
@@ -132,6 +120,7 @@ def _join(parts: list[Recording]) -> Recording:
         edges=[0, *(start + edge for start, part in zip(starts, parts, strict=False) for edge in part.edges[1:])],
         header=next((part.header for part in parts if part.header), None),
         markers=[marker for part in parts for marker in part.markers],
+        bads=list(dict.fromkeys(name for part in parts for name in part.bads)),
         events=[
             replace(event, sample=start + event.sample)
             for start, part in zip(starts, parts, strict=False)
@@ -178,11 +167,6 @@ def _refer(recording: Recording) -> None:
     recording.faults = electrode_faults(recording, layout)
     bad = [row for row in layout.scalp if recording.faults_of(row)]
     layout.refer(recording.data, bad)
-    if problem := layout.amplitude_problem(recording.data):
-        width = " Or its sample width is wrong: state it with --cnt-format." * (
-            format_of(recording.source) == "Neuroscan"
-        )
-        raise OculabError(f"{recording.source}: {problem} {UNIT_FIX}{width}")
     reference = layout.reference_rows(bad)
     zeros = reference if len(reference) == 1 else [] if reference else layout.own_reference
     recording.zeros = [recording.ch_names[row] for row in zeros]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,33 +11,14 @@ import mne
 import numpy as np
 
 from analysis.montage import make_info
+from analysis.reading.description import Event
+from analysis.reading.track import Track
 from protocols.channels import find_channel
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.rig import Rig
 from protocols.session import Attempt, SessionHeader, attempts
-
-
-@dataclass
-class Track:
-    """Samples at irregular times: gaze in pixels, or the scene's rows."""
-
-    times: np.ndarray
-    values: np.ndarray
-
-    def between(self, start: float, stop: float) -> "Track":
-        first, last = self.times.searchsorted([start, stop])
-        return Track(self.times[first:last], self.values[first:last])
-
-
-@dataclass(frozen=True)
-class Event:
-    """One of the file's own annotations or trigger codes."""
-
-    label: str
-    sample: int
-    length: int = 0
 
 
 @dataclass
@@ -94,6 +76,11 @@ class Recording:
     layout: EegFormat | None = None
     manufacturer: str = ""
     """Only where the amplifier states it."""
+    bads: list[str] = field(default_factory=list)
+    """Channels that the file marks as bad."""
+    positions: dict[str, np.ndarray] = field(default_factory=dict)
+    """The file's own, in metres in MNE's head frame."""
+    date: datetime | None = None
     zeros: list[str] = field(default_factory=list)
     """Channels that are flat because they are the reference."""
 
@@ -110,10 +97,17 @@ class Recording:
 
     def require_task(self, task: str) -> SessionHeader:
         if not self.header or self.header.protocol.task != task:
-            found = f"a session of the {self.header.protocol.task} task" if self.header else "without oculab's markers"
-            raise OculabError(
-                f"{self.source} is {found}, and this analysis needs the {task} task. Try `oculab analyze`."
-            )
+            if self.header:
+                found, fix = (
+                    f"is a session of the {self.header.protocol.task} task",
+                    "`oculab analyze` picks the right one",
+                )
+            else:
+                found, fix = (
+                    "has no markers of an oculab task",
+                    "`oculab eog` takes any recording, and `oculab intent` any epochs",
+                )
+            raise OculabError(f"{self.source} {found}, and this analysis needs the {task} task. {fix}.")
         return self.header
 
     def require_like(self, other: "Recording") -> None:
@@ -127,10 +121,17 @@ class Recording:
         return [fault for fault in self.faults if fault.channel == self.ch_names[row] and fault.kind != "humming"]
 
     def bad_samples(self, rows: Sequence[int]) -> np.ndarray:
-        """Where any of these channels is bad, and has not been mended."""
-        bad = np.zeros(len(self.times), bool)
+        """Where any of these channels is bad and has not been mended, or the file marks it so."""
+        bad = self.marked_bad(rows)
         for fault in (fault for row in rows for fault in self.faults_of(row) if not fault.remedy):
             bad[fault.start : fault.stop] = True
+        return bad
+
+    def marked_bad(self, rows: Sequence[int]) -> np.ndarray:
+        bad, names = np.zeros(len(self.times), bool), {self.ch_names[row] for row in rows}
+        for event in self.events:
+            if event.marks_bad and (not event.channels or names.intersection(event.channels)):
+                bad[event.span] = True
         return bad
 
     def bad_share(self, row: int) -> float:
@@ -161,18 +162,40 @@ class Recording:
         """Whether these samples exist and no gap lies among them."""
         return start >= 0 and stop <= self.edges[-1] and not any(start < edge < stop for edge in self.edges)
 
+    @property
+    def start_date(self) -> datetime | None:
+        date = self.date or (datetime.fromisoformat(self.header.started) if self.header else None)
+        return date.astimezone(UTC) if date and 1902 < date.year < 2038 else None  # what a FIF file can hold
+
+    def _mne_type(self, row: int) -> str:
+        stated = self.layout.types[row] if self.layout and row < len(self.layout.types) else ""
+        return stated if self.kinds[row] == "misc" and stated == "stim" else self.kinds[row]
+
     def info(self, rows: list[int] | None = None) -> Any:
         rows = list(range(len(self.ch_names))) if rows is None else rows
-        info = make_info(
-            [self.ch_names[r] for r in rows], [self.kinds[r] for r in rows], self.sfreq, self.rig.eeg.montage
-        )
+        names = [self.ch_names[row] for row in rows]
+        info = make_info(names, [self._mne_type(row) for row in rows], self.sfreq, self.rig.eeg.montage)
+        own = {
+            self.ch_names[r]: self.positions[self.ch_names[r]]
+            for r in rows
+            if self.kinds[r] == "eeg" and self.ch_names[r] in self.positions
+        }
+        if own and not self.rig.eeg.montage:
+            info.set_montage(
+                mne.channels.make_dig_montage(own, coord_frame="head"), on_missing="ignore", verbose="error"
+            )
+        info["bads"] = [name for name in self.bads if name in names]
+        info.set_meas_date(self.start_date)
         info["line_freq"] = self.rig.eeg.mains_hz
         info["description"] = "SIMULATED" if self.simulated else None
         return info
 
-    def annotations(self) -> Any:
-        """Markers as `event` or `event/detail`; gaps, pauses and redone runs as BAD spans."""
-        spans = [(edge - 1, edge + 1, "BAD_gap") for edge in self.edges[1:-1]]
+    def annotations(self, rows: Sequence[int] | None = None) -> Any:
+        """The file's own events; markers as `event` or `event/detail`; gaps, pauses and redone runs as BAD spans.
+
+        With `rows`, for signals that are derived from these channels: what concerns one of them concerns all.
+        """
+        spans: list[tuple[float, float, str]] = [(edge - 1, edge + 1, "BAD_gap") for edge in self.edges[1:-1]]
         for marker in self.markers:
             if (sample := self.sample_at(marker.time)) is not None:
                 spans.append((sample, sample, marker.label))
@@ -180,7 +203,13 @@ class Recording:
             inside = np.flatnonzero((self.times >= start) & (self.times < stop))
             spans += [(int(inside[0]), int(inside[-1]), label)] if len(inside) else []
         starts, stops = (np.array([span[side] for span in spans]) / self.sfreq for side in (0, 1))
-        return mne.Annotations(starts, stops - starts, [span[2] for span in spans])
+        marks = mne.Annotations(starts, stops - starts, [span[2] for span in spans])
+        names = None if rows is None else {self.ch_names[row] for row in rows}
+        if events := [e for e in self.events if names is None or not e.channels or names.intersection(e.channels)]:
+            onsets, lengths = np.array([(event.sample, event.length) for event in events]).T / self.sfreq
+            channels = [event.channels if names is None else () for event in events]
+            marks.append(onsets.clip(min=0), lengths, [event.label for event in events], channels)
+        return marks
 
     def bad_spans(self) -> list[tuple[float, float, str]]:
         spans = [(a.start.time, a.markers[-1].time, "BAD_redone") for a in attempts(self.markers) if a.status == "redo"]

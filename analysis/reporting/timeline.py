@@ -8,10 +8,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.reading.faults import FRAMES, GAZE
+from analysis.reading.faults import FRAMES, GAZE, MARKED
 from analysis.reading.photodiode import DARK
 from analysis.reading.recording import Fault, Recording
-from analysis.reporting.plots import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, new_figure
+from analysis.reporting.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure
 from protocols.channels import PHOTODIODE
 from protocols.errors import listing
 from protocols.session import attempts
@@ -21,11 +21,13 @@ _LOOKS = {
     "saturated": (PURPLE, "xx"),
     "noisy": (RED, "//"),
     "humming": (ORANGE, ".."),
+    MARKED: (GREY, "oo"),
     "lost": (GREEN, "\\\\"),
     DARK: (SKY, "++"),
     "dropped": ("#f0e442", "||"),
 }
 _SUBJECTS = {GAZE: "The gaze", PHOTODIODE: "The photodiode", FRAMES: "A run of frames"}
+_WORDS = {"humming": "humming with mains", "saturated": "saturated (railing)"}
 _NOISE_RANGE_UV = (1, 100)
 _COLUMNS, _MOST_LABELS = 600, 40
 
@@ -46,7 +48,8 @@ def fault_warnings(recording: Recording) -> list[str]:
         spans = listing((_when(recording, fault) for fault in faults), 6)
         stories.setdefault((kind, spans, remedy), []).append(_SUBJECTS.get(channel, channel))
     return [
-        f"{listing(names)} {'is' if len(names) == 1 else 'are'} {kind} {spans}{f'; {remedy}' if remedy else ''}."
+        f"{listing(names)} {'is' if len(names) == 1 else 'are'} {_WORDS.get(kind, kind)} "
+        f"{spans}{f'; {remedy}' if remedy else ''}."
         for (kind, spans, remedy), names in stories.items()
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from protocols.errors import OculabError, require_choice
+from protocols.errors import OculabError, did_you_mean
 from protocols.session import SessionHeader, find_sessions
 from protocols.settings import read_toml
 
@@ -52,7 +52,8 @@ def find_entries(root: Path, out: Path, exclude: Mapping[str, str]) -> list[Entr
     if not entries:
         raise OculabError(f"{root} holds no session. Give the folder that `oculab run` recorded to.")
     for name, reason in reasons.items():
-        require_choice("participant or session", name, dict.fromkeys(n for entry in entries for n in entry.known_as()))
+        if name not in (known := [each for entry in entries for each in entry.known_as()]):
+            raise OculabError(f"There is no participant or session '{name}' to exclude. {did_you_mean(name, known)}")
         if not (isinstance(reason, str) and reason.strip()):
             raise OculabError(f'{name} is excluded without a reason. Give one, as in {name}="fell asleep".')
     return entries

@@ -6,6 +6,7 @@ import numpy as np
 
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check, judged
+from protocols.amplitude import unit_problem
 from protocols.channels import find_channel
 from protocols.eeg_format import EegFormat
 from protocols.electrodes import HUM, WINDOW, Meter, State, judge
@@ -17,19 +18,24 @@ _FIX = "Connect or re-gel them, or list them in eeg.ignore."
 
 
 def check_eeg(decoder: EegFormat, probe: Probe, rig: Rig, task: str) -> Iterator[Check]:
-    problem = decoder.amplitude_problem(decoder.to_volts(probe.values))
+    sfreq = regular_timing(probe.stamps).sfreq or 1.0
+    problem = unit_problem(decoder, decoder.as_recorded(probe.values), sfreq)
     stated = "none stated; microvolts fit the amplitude" if decoder.unit_assumed else "they fit the amplitude"
-    yield judged("EEG units", not problem, problem or stated, "Set eeg.unit, and eeg.scale for counts, in the rig.")
-    if decoder.electrodes and not problem:
-        yield from _electrodes(decoder, probe, rig.eeg.mains_hz)
+    if problem:
+        yield Check(
+            "EEG units", "fail", problem.cause, f"Set eeg.unit to {problem.unit} in the rig, or for counts eeg.scale."
+        )
+    elif decoder.electrodes:
+        yield Check("EEG units", "ok", stated)
+        yield from _electrodes(decoder, probe, sfreq, rig.eeg.mains_hz)
     needed = {"imitation": rig.eeg.forehead, "balls": ("POz",)}.get(task, ())
     if missing := [name for name in needed if not _has(name, decoder.ch_names)]:
         fix = "The analysis needs them. Map the stream's labels with eeg.rename, eeg.labels or eeg.forehead."
         yield Check("Electrodes", "warn", f"no {listing(missing)} among {listing(decoder.ch_names)}", fix)
 
 
-def _electrodes(decoder: EegFormat, probe: Probe, mains_hz: int) -> Iterator[Check]:
-    sfreq, other_hz = regular_timing(probe.stamps).sfreq or 1.0, 110 - mains_hz
+def _electrodes(decoder: EegFormat, probe: Probe, sfreq: float, mains_hz: int) -> Iterator[Check]:
+    other_hz = 110 - mains_hz
     volts, meter = decoder.as_recorded(probe.values), Meter(decoder, sfreq, mains_hz)
     levels, other = (each.measure(volts)[..., -WINDOW:] for each in (meter, Meter(decoder, sfreq, other_hz)))
     if not levels.size:

@@ -69,8 +69,8 @@ def _sites(task: str, montage: str | None) -> dict[str, tuple[float, float, floa
     import mne
 
     name = montage or ("GSN-HydroCel-129" if task == "grid" else "colin27_1005")
-    name = name.replace("standard_", "colin27_")  # MNE's former name
-    require_choice("standard montage", name, mne.channels.get_builtin_montages())
+    name = name.lower().replace("standard_", "colin27_")  # MNE's former name
+    name = require_choice("standard montage", name, mne.channels.get_builtin_montages())
     layout = mne.channels.transform_to_head(mne.channels.make_standard_montage(name)).get_positions()
     places, scale = layout["ch_pos"], _NASION_Y / layout["nasion"][1]
     if montage or task == "grid":

@@ -7,17 +7,14 @@ from typer import Argument, Option
 
 import oculab
 from oculab.cli.common import (
-    CntFormat,
     Out,
     Passes,
-    RigFile,
+    Reading,
     Seed,
     SettingsFile,
     Shuffle,
-    Stream,
-    Unit,
-    VendorFiles,
     progress,
+    reads_recordings,
     settings_from,
     show,
     show_study,
@@ -34,24 +31,22 @@ def _split(names: str | None) -> list[str] | None:
     return None if names is None else [name.strip() for name in names.split(",")]
 
 
+@reads_recordings
 def analyze(
+    read: Reading,
     path: Path,
     out: Out = None,
     settings: SettingsFile = None,
     seed: Seed = None,
-    rig: RigFile = None,
-    eeg: VendorFiles = None,
-    stream: Stream = None,
-    unit: Unit = None,
-    cnt_format: CntFormat = None,
 ) -> None:
     """Whichever analysis fits a session folder or XDF."""
-    read = {"rig": rig, "eeg_files": eeg, "stream": stream, "unit": unit, "cnt_format": cnt_format}
     with progress():
         show(oculab.analyze(path, out=out, settings=settings_from(settings, seed, read=read)))
 
 
+@reads_recordings
 def eog(
+    read: Reading,
     file: Path,
     forehead: Forehead = None,
     reference: Reference = None,
@@ -67,18 +62,12 @@ def eog(
     out: Out = None,
     settings: SettingsFile = None,
     seed: Seed = None,
-    rig: RigFile = None,
-    eeg: VendorFiles = None,
-    stream: Stream = None,
-    unit: Unit = None,
-    cnt_format: CntFormat = None,
 ) -> None:
     """HEO and VEO from four forehead electrodes."""
     if forehead is not None and forehead.count(",") != 3:
         raise OculabError(
             f"--forehead needs four channels with commas between them, as in AF7,Fp1,Fp2,AF8, not '{forehead}'."
         )
-    read = {"rig": rig, "eeg_files": eeg, "stream": stream, "unit": unit, "cnt_format": cnt_format}
     options = {
         "forehead": _split(forehead),
         "reference": reference,
@@ -92,7 +81,9 @@ def eog(
         show(oculab.analyze_eog(file, out=out, settings=settings_from(settings, seed, read=read, eog=options)))
 
 
+@reads_recordings
 def eog_train(
+    read: Reading,
     paths: Annotated[list[Path] | None, Argument()] = None,
     simulate: Annotated[int, Option(help="Use this many simulated participants; the shipped table has 20.")] = 0,
     forehead: Forehead = None,
@@ -105,13 +96,15 @@ def eog_train(
 ) -> None:
     """Train the component SVM, and survey its AR order."""
     options = settings_from(
-        settings, seed, eog={"forehead": _split(forehead), "reference": reference, "heo": heo, "veo": veo}
+        settings, seed, read=read, eog={"forehead": _split(forehead), "reference": reference, "heo": heo, "veo": veo}
     )
     with progress():
         show(oculab.train_eog_svm(paths or (), simulate=simulate, out=out, settings=options))
 
 
+@reads_recordings
 def intent(
+    read: Reading,
     path: Path,
     method: Annotated[
         str | None, Option(help="Some of auto, lda, eegnet, eegnet-2017, with commas. The first is saved.")
@@ -125,14 +118,16 @@ def intent(
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """Classify a balls session, or any two-class -epo.fif."""
+    """Classify a balls session, or any MNE or EEGLAB epochs of two classes."""
     flags = {"all_controls": all_controls, "shuffle_labels": shuffle_labels}
-    options = settings_from(settings, seed, intent={"methods": _split(method), "passes": passes, **flags})
+    options = settings_from(settings, seed, read=read, intent={"methods": _split(method), "passes": passes, **flags})
     with progress():
         show(oculab.analyze_intent(path, out=out, settings=options))
 
 
+@reads_recordings
 def gaze(
+    read: Reading,
     paths: list[Path],
     model: Annotated[
         str | None, Option(help="auto, ridge, mean, spatial-net or another network; or a saved model's folder.")
@@ -151,7 +146,9 @@ def gaze(
     seed: Seed = None,
 ) -> None:
     """Gaze position from grid sessions, or from an EEGEyeNet .npz."""
-    options = settings_from(settings, seed, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels})
+    options = settings_from(
+        settings, seed, read=read, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
+    )
     with progress():
         if export_npz:
             print(f"Wrote {oculab.export_gaze_samples(paths, export_npz, settings=options)}")
@@ -165,10 +162,11 @@ def gaze(
             show(oculab.analyze_gaze(paths, model=model, fine_tune=fine_tune, out=out, settings=options))
 
 
-def inspect(file: Path, cnt_format: CntFormat = None) -> None:
-    """A file's streams, channels, units, rates and gaps."""
-    found = oculab.inspect(file, settings=settings_from(None, read={"cnt_format": cnt_format}))
-    for row in found.streams.itertuples():
+@reads_recordings
+def inspect(read: Reading, file: Path) -> None:
+    """Describe any recording, epochs file, session, model or settings file."""
+    found = oculab.inspect(file, settings=settings_from(None, read=read))
+    for row in found.rows:
         true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
         print(f"{row.file}: {row.name} ({row.type})" + f", source id {row.source_id}" * bool(row.source_id))
         print(
@@ -183,7 +181,9 @@ def inspect(file: Path, cnt_format: CntFormat = None) -> None:
     print(*found.notes, *(f"Warning: {problem}" for problem in found.problems), sep="\n")
 
 
+@reads_recordings
 def study(
+    read: Reading,
     folder: Path,
     jobs: Annotated[int, Option(help="Sessions to analyse at once, up to this machine's cores.")] = 1,
     scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
@@ -199,19 +199,26 @@ def study(
     with progress():
         show_study(
             oculab.study(
-                folder, out=out, exclude=reasons, jobs=jobs, scheduler=scheduler, settings=settings_from(settings, seed)
+                folder,
+                out=out,
+                exclude=reasons,
+                jobs=jobs,
+                scheduler=scheduler,
+                settings=settings_from(settings, seed, read=read),
             )
         )
 
 
+@reads_recordings
 def export(
+    read: Reading,
     folder: Path,
     bids: Annotated[Path, Option(help="A new folder for the BIDS data set.")],
     settings: SettingsFile = None,
 ) -> None:
     """Write a data folder as EEG-BIDS."""
     with progress():
-        result = oculab.export_bids(folder, bids, settings=settings)
+        result = oculab.export_bids(folder, bids, settings=settings_from(settings, read=read))
     print(f"Exported {counted(len(result.exported), 'session')} to {result.folder}")
     if result.skipped:
         raise SystemExit("\n".join(f"Not exported: {path}: {cause}" for path, cause in result.skipped.items()))

@@ -1,6 +1,9 @@
 """Options and output that several commands share."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,13 +16,36 @@ RigFile = Annotated[Path | None, Option(help="The rig file; `oculab init` writes
 Data = Annotated[Path, Option(help="The data folder.")]
 SettingsFile = Annotated[Path | None, Option(help="A file of analysis settings; `oculab init` writes one.")]
 Seed = Annotated[int | None, Option(help="The seed of everything random.")]
-Stream = Annotated[str | None, Option(help="The EEG stream's name or source id, where an XDF has several.")]
-Unit = Annotated[str | None, Option(help="The EEG's true unit: V, mV, uV or nV.")]
-CntFormat = Annotated[str | None, Option(help="A Neuroscan file's sample width: int16 or int32.")]
-VendorFiles = Annotated[list[Path] | None, Option("--eeg", help="The vendor's recording of this session.")]
 Passes = Annotated[int | None, Option(help="Training epochs of a network.")]
 Shuffle = Annotated[bool, Option("--shuffle-labels", help="A null test.")]
 Duration = Annotated[float | None, Option(help="Stop after this many seconds.")]
+
+
+_READING = {
+    "rig": RigFile,
+    "eeg": Annotated[list[Path] | None, Option("--eeg", help="The vendor's recording of this session.")],
+    "stream": Annotated[
+        str | None, Option(help="The EEG stream's name, source id or number, where an XDF has several.")
+    ],
+    "unit": Annotated[str | None, Option(help="The EEG's true unit, in place of the file's: V, mV, uV or nV.")],
+    "cnt_format": Annotated[str | None, Option(help="A Neuroscan file's sample width: int16 or int32.")],
+}
+Reading = dict[str, Any]
+
+
+def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command every option that advice on a file may name. They reach it as `read`."""
+
+    @wraps(command)
+    def with_options(**given: Any) -> None:
+        read = {name: given.pop(name) for name in _READING}
+        command(read={"eeg_files": read.pop("eeg"), **read}, **given)
+
+    own = [each for each in signature(command).parameters.values() if each.name != "read"]
+    shared = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in _READING.items()]
+    with_options.__signature__ = Signature([*own, *shared])  # type: ignore[attr-defined]
+    with_options.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return with_options
 
 
 def settings_from(file: Path | None, seed: int | None = None, **tables: dict[str, Any]) -> Any:

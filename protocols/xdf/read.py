@@ -1,8 +1,15 @@
 """Reading XDF from any recorder, to the last whole chunk, with the stamps as they were written."""
 
+import gzip
+import os
+import re
 import struct
+import tempfile
+import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +20,7 @@ from protocols.errors import OculabError
 from protocols.streams import DTYPES, StreamInfo
 
 _MAX_HEADER_BYTES = 16_000_000
+_ALWAYS_UNPACKED_BYTES, _MAX_UNPACKED_BYTES, _MAX_PACKING = 200_000_000, 16_000_000_000, 100
 
 
 @dataclass
@@ -37,12 +45,13 @@ class XdfFile:
     """The byte after the last whole chunk."""
     problems: list[str]
     """What was lost. Empty for a file that was closed properly and read whole."""
+    date: datetime | None = None
 
 
 def read_xdf(path: Path, load: Callable[[StreamInfo], bool] | None = None, since: int = 0) -> XdfFile:
     """Samples are counted for every stream, and loaded for those that `load` accepts, from byte `since` on."""
     try:
-        with path.open("rb") as file:
+        with _opened(path) as file:
             if not xdf.MAGIC.startswith(file.read(4)):
                 raise OculabError(f"{path} is not an XDF file: it does not begin with 'XDF:'. Check the path.")
             result = _index(file, path, since)
@@ -54,11 +63,39 @@ def read_xdf(path: Path, load: Callable[[StreamInfo], bool] | None = None, since
     return result
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    """A compressed file is unpacked to a temporary one, as far as it is whole."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        if not packed:
+            yield file
+            return
+        most = min(_MAX_UNPACKED_BYTES, max(_ALWAYS_UNPACKED_BYTES, _MAX_PACKING * path.stat().st_size))
+        with tempfile.TemporaryFile() as unpacked, gzip.open(file) as source:
+            with suppress(EOFError, zlib.error, gzip.BadGzipFile):
+                while unpacked.tell() <= most and unpacked.write(source.read1(1 << 16)):
+                    pass
+            if unpacked.tell() > most:
+                raise OculabError(
+                    f"{path} unpacks to over {most / 1e6:,.0f} MB, the limit for a file of its size. If you trust it, "
+                    "unpack it yourself with gunzip or 7-Zip, and give the .xdf file."
+                )
+            unpacked.seek(0)
+            yield unpacked
+
+
 def _index(file: BinaryIO, path: Path, since: int) -> XdfFile:
     result = XdfFile(path, [], 4, [])
     streams: dict[int, XdfStream] = {}
     unreadable = 0
-    for tag, start, length, head in _chunks(file, path.stat().st_size, result):
+    for tag, start, length, head in _chunks(file, file.seek(0, os.SEEK_END), result):
+        if tag == xdf.FILE_HEADER:
+            file.seek(start)
+            stated = re.search(rb"<datetime>(.*?)<", file.read(min(length, 10_000)))
+            with suppress(ValueError):
+                result.date = datetime.fromisoformat(stated[1].decode()).astimezone(UTC) if stated else None
         if tag in (xdf.FILE_HEADER, xdf.BOUNDARY):
             continue
         number = int.from_bytes(head[:4], "little")
