@@ -34,10 +34,11 @@ def run_intent(path: Path, out: Path | None, settings: AnalysisSettings) -> Anal
 
 
 def run_eog(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:
-    from analysis.eog.pipeline import analyse_eog
+    from analysis.eog import report, result
 
     path = locate(path)
-    return analyse_eog(load_recording(path, settings.read), out or default_out(path, "eog"), settings)
+    found = result.analyse(load_recording(path, settings.read), settings)
+    return report.write_report(found, out or default_out(path, "eog"), settings)
 
 
 def run_gaze(path: Path, out: Path | None, settings: AnalysisSettings) -> AnalysisResult:

@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from analysis.glitches import glitches_mended, mend_glitches
 from analysis.mending import LOST_SHARE, mend
 from analysis.reading.recording import Recording
 from analysis.settings import EogSettings
@@ -97,6 +98,7 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
         raise OculabError("eog.band_hz must be [low, high], with low above 0 and below 10 Hz.")
     mend(recording, rows[:4], _stand_in, "it is estimated from its neighbours there, and the output is less reliable")
     raw, ch_names = recording.data[rows], [recording.ch_names[row] for row in rows]
+    glitches = sorted({sample for row in raw for sample in mend_glitches(row)})
     wiring = np.c_[np.eye(4), -np.ones((4, len(rows) - 4))]
     mains_hz, marked = settings.mains_hz or recording.rig.eeg.mains_hz, recording.marked_bad(rows)
     # What is marked bad may be huge, and must not ring into what is not.
@@ -105,6 +107,7 @@ def read_band(recording: Recording, settings: EogSettings) -> Band:
     if not trials:
         raise OculabError(f"{recording.source} has no {_MIN_S:g} s in a row without a break or a bad mark.")
     band = Band(ch_names, rows, wiring, raw, raw, sfreq, edges, settings.band_hz, mains_hz, trials, ~marked)
+    band.problems += [glitches_mended(glitches, sfreq)] if glitches else []
     lost = {
         i: recording.faults_of(row)[0].kind for i, row in enumerate(rows[:4]) if recording.bad_share(row) > LOST_SHARE
     }

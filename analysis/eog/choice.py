@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.eog.band import MINUS, Band, Trial
-from analysis.eog.blinks import LOWPASS_HZ, count_blinks
+from analysis.eog.jammes import LOWPASS_HZ, count_blinks
 from analysis.eog.separation import Separation
 from analysis.eog.svm import EyeClassifier
 from analysis.signals import correlation

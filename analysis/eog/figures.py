@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.eog.band import Trial
-from analysis.reporting.plots import BLUE, COLOURS, MARKS, ORANGE, new_figure
+from analysis.reporting.plots import BLUE, COLOURS, MARKS, ORANGE, SKY, new_figure
 from protocols.channels import HEO, VEO
 from protocols.imitation import MOVEMENTS
 
@@ -65,13 +65,40 @@ def traces_figure(eog: np.ndarray, references: dict[str, np.ndarray], trials: li
 
 
 def drowsiness_figure(features: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(1, 3, 2.6)
+    figure, axes = new_figure(1, 4, 2.4)
     labels = {
         "blink_rate": "Blinks a minute",
         "blink_duration": "Blink duration (s)",
         "slow_eye_movement_share": "Share of slow seconds",
+        "closed_share": "Share with closed eyes",
     }
     for ax, (column, label) in zip(axes, labels.items(), strict=True):
         ax.plot(features["time_s"] / 60, features[column], color=BLUE, lw=1)
         ax.set(xlabel="Time (min)", ylabel=label, ylim=(0, None))
+    return figure
+
+
+def events_figure(veo: np.ndarray, sfreq: float, blinks: pd.DataFrame, saccades: pd.DataFrame) -> Figure:
+    """The mean blink, and the main sequence."""
+    figure, (left, right) = new_figure(1, 2, 3.0)
+    around = np.arange(round(-0.4 * sfreq), round(0.6 * sfreq), max(1, int(sfreq // 125)))
+    if len(blinks):
+        peaks = (blinks["time_s"].to_numpy() * sfreq).round().astype(int)
+        each = 1e6 * veo[(peaks[:, None] + around).clip(0, len(veo) - 1)]
+        each -= np.median(each[:, : len(around) // 6], axis=1, keepdims=True)
+        left.plot(around / sfreq, each[:: max(1, len(each) // 40)].T, color=SKY, lw=0.5, alpha=0.6)
+        left.plot(around / sfreq, each.mean(axis=0), color=BLUE, lw=2)
+    left.set(xlabel="From the peak (s)", ylabel="VEO (µV)")
+    left.set_title(f"{len(blinks)} blinks, and their mean", fontsize=9, loc="left")
+    if "amplitude_deg" in saccades:
+        unit, sizes, speeds = "°", saccades["amplitude_deg"], saccades["peak_speed_deg_s"]
+    else:
+        unit, sizes, speeds = (
+            "µV",
+            1e6 * np.hypot(saccades["heo_v"], saccades["veo_v"]),
+            1e6 * saccades["peak_speed_v_s"],
+        )
+    right.scatter(sizes, speeds, 6, BLUE, alpha=0.5, linewidths=0, rasterized=True)
+    right.set(xlabel=f"Size ({unit})", ylabel=f"Peak speed ({unit}/s)", xlim=(0, None), ylim=(0, None))
+    right.set_title(f"{len(saccades)} saccades: the main sequence", fontsize=9, loc="left")
     return figure

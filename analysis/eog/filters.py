@@ -4,11 +4,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from analysis.eog.band import MINUS, Band
-from analysis.eog.blinks import LOWPASS_HZ, BlinkThresholds, find_blinks
+from analysis.eog.blinks import Lids, find_blinks
 from analysis.signals import robust_sd
 
 _MIDDLE = np.array([0, 0.5, 0.5, 0])
-_SHARP_HZ, _SMOOTH_HZ = 40.0, 8.0
+_SHARP_HZ, _EYES_HZ, _SMOOTH_HZ = 40.0, 10.0, 8.0
 _MAX_LEAK = 0.12
 _EVIDENCE_S = 0.1  # this much saccade time, or three blinks, weigh as much as the prior
 
@@ -20,7 +20,7 @@ def anchored_weights(band: Band) -> np.ndarray:
     A horizontal saccade has no vertical part. So VEO can come from the middle electrodes against the
     reference, a far larger signal than the minus rule's, once their share of those saccades is taken out.
     """
-    smooth = band.in_trials(band.lowpass(band.data, LOWPASS_HZ))
+    smooth = band.in_trials(band.lowpass(band.data, _EYES_HZ))
     velocity = np.diff(smooth, axis=1)
     across, upward = MINUS @ velocity
     middle = _MIDDLE @ velocity
@@ -33,8 +33,8 @@ def anchored_weights(band: Band) -> np.ndarray:
     vertical = vertical + MINUS[1] / 4 if agreement > 0.3 else MINUS[1]
 
     veo, heo = vertical @ smooth, MINUS[0] @ smooth
-    blinks = find_blinks(veo, band.sfreq, BlinkThresholds.relative_to(veo, band.sfreq))
-    shares = np.array([(heo[b.peak] - (heo[b.start] + heo[b.stop]) / 2) / b.amplitude for b in blinks])
+    blinks = find_blinks(veo, band.sfreq, Lids.measure([veo], band.sfreq))
+    shares = np.array([(heo[b.peak] - (heo[b.start] + heo[b.stop - 1]) / 2) / b.amplitude for b in blinks])
     # A larger share is no leak but a wink, or a blink during a saccade.
     leak = _shrunk_median(shares[np.abs(shares) < _MAX_LEAK], 0.0, 3)
     return np.stack([MINUS[0] - leak * vertical, vertical])

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from analysis.eog.band import MINUS, Band
-from analysis.eog.choice import choose_best, choose_blindly, fade_between, join
 from analysis.eog.filters import anchored_weights, calibrated_weights, without_muscle
-from analysis.eog.separation import Separation, amuse, fast_ica
-from analysis.eog.svm import SHIPPED, Examples, EyeClassifier
 from analysis.progress import track
 from analysis.settings import EogSettings
 from analysis.signals import correlation
 from protocols.channels import HEO, VEO
 from protocols.errors import listing
+
+if TYPE_CHECKING:
+    from analysis.eog.separation import Separation
 
 _LEAST_R = 0.3
 
@@ -28,24 +29,46 @@ class Extraction:
     agreement: dict[str, np.ndarray] = field(default_factory=dict)
     """(trials, 2): whether the blind choice was the best of its own components."""
     problems: dict[str, str] = field(default_factory=dict)
-    separations: dict[str, list[Separation]] = field(default_factory=dict)
+    separations: dict[str, list["Separation"]] = field(default_factory=dict)
     """FastICA and AMUSE, on the session and on each trial, as one separation a trial."""
 
 
 def extract(
-    band: Band, references: np.ndarray | None, saved: np.ndarray | None, settings: EogSettings, seed: int
+    band: Band,
+    references: np.ndarray | None,
+    saved: np.ndarray | None,
+    settings: EogSettings,
+    seed: int,
+    only: str | None,
 ) -> Extraction:
     """`references` reach only the oracle, the agreement, and the estimate of what a calibration would give."""
     result = Extraction(weights={"anchored": anchored_weights(band), "minus": MINUS})
     if saved is not None:
         result.weights["calibrated"] = saved
     for method, weights in result.weights.items():
-        result.outputs[method] = weights @ band.data if method == "minus" else without_muscle(weights @ band.data, band)
+        if only in (None, method):
+            eog = weights @ band.data
+            result.outputs[method] = eog if method == "minus" else without_muscle(eog, band)
+    if only not in result.weights:
+        _add_separations(result, band, references, settings, seed, only)
+    if references is not None and saved is None and len(band.trials) > 1:
+        result.outputs["calibrated-halves"] = _cross_calibrated(band, references)
+    return result
+
+
+def _add_separations(
+    result: Extraction, band: Band, references: np.ndarray | None, settings: EogSettings, seed: int, only: str | None
+) -> None:
+    from analysis.eog.choice import choose_best, choose_blindly, join
+    from analysis.eog.separation import amuse, fast_ica
+    from analysis.eog.svm import SHIPPED, Examples, EyeClassifier
 
     classifier = EyeClassifier(Examples.load(Path(settings.svm or SHIPPED)), band.sfreq, settings.ar_order)
     session = fast_ica(band.in_trials(band.data), seed, settings.ica_iterations)
     by_trial = [
         fast_ica(band.data[:, trial.span], seed, settings.ica_iterations)
+        if only in (None, "ica-svm-trial")
+        else session
         for trial in track(band.trials, "Separating trials")
     ]
     if not session.converged:
@@ -67,6 +90,8 @@ def extract(
         whole = {"fastica": separations["ica-svm"], "amuse": separations["amuse-svm"]}
         result.separations = whole | {"fastica-trial": separations["ica-svm-trial"], "amuse-trial": own}
     for method, each in separations.items():
+        if only not in (None, method):
+            continue
         choices = choose_blindly(band, each, classifier)
         result.outputs[method] = join(band, each, choices)
         if unlike := _unlike_the_minus_rule(band, result.outputs[method]):
@@ -78,9 +103,6 @@ def extract(
         result.outputs["oracle"] = join(
             band, separations["ica-svm"], choose_best(band, separations["ica-svm"], references)
         )
-        if saved is None and len(band.trials) > 1:
-            result.outputs["calibrated-halves"] = _cross_calibrated(band, references)
-    return result
 
 
 def _unlike_the_minus_rule(band: Band, eog: np.ndarray) -> str:
@@ -93,6 +115,8 @@ def _unlike_the_minus_rule(band: Band, eog: np.ndarray) -> str:
 
 def _cross_calibrated(band: Band, references: np.ndarray) -> np.ndarray:
     """Each half of the trials, through a filter that was fitted on the other half."""
+    from analysis.eog.choice import fade_between
+
     half = len(band.trials) // 2
     smooth, weights = band.lowpass(band.data, 20.0), []
     for fitted_on, count in ((band.trials[half:], half), (band.trials[:half], len(band.trials) - half)):
