@@ -59,7 +59,8 @@ def unit_problem(layout: EegFormat, volts: np.ndarray, sfreq: float) -> UnitProb
         best = min(NAMED, key=lambda name: abs(np.log(step * NAMED[name] / unit / _USUAL_STEP_V)))
         fits = _PLAUSIBLE_STEP_V[0] <= step * NAMED[best] / unit <= _PLAUSIBLE_STEP_V[1]
         cause = (
-            f"{names} changes by about {step * 1e6:.3g} µV a sample, hum and railing aside, which is far too "
+            f"{names} changes by about {float(f'{step * 1e6:.2g}'):,g} µV a sample, hum and railing aside, "
+            "which is far too "
             f"{'much' if step > _USUAL_STEP_V else 'little'} for electrodes on skin: its unit is probably wrong."
         )
         return UnitProblem(cause, best if fits else "V, mV, uV or nV")

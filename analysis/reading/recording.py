@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -17,8 +17,11 @@ from protocols.channels import find_channel
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.markers import Marker
+from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 from protocols.session import Attempt, SessionHeader, attempts
+
+_P = TypeVar("_P", bound=BaseProtocol)
 
 
 @dataclass
@@ -95,8 +98,9 @@ class Recording:
             return f"{self.header.participant}/{self.header.session}/{self.header.protocol.task}/{self.header.started}"
         return f"{self.source.name}/{self.data.shape[1]}"
 
-    def require_task(self, task: str) -> SessionHeader:
-        if not self.header or self.header.protocol.task != task:
+    def require_task(self, kind: type[_P]) -> _P:
+        if not self.header or not isinstance(self.header.protocol, kind):
+            task = kind.model_fields["task"].default
             if self.header:
                 found, fix = (
                     f"is a session of the {self.header.protocol.task} task",
@@ -108,7 +112,7 @@ class Recording:
                     "`oculab eog` takes any recording, and `oculab intent` any epochs",
                 )
             raise OculabError(f"{self.source} {found}, and this analysis needs the {task} task. {fix}.")
-        return self.header
+        return self.header.protocol
 
     def require_like(self, other: "Recording") -> None:
         if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > 0.002:

@@ -95,7 +95,8 @@ def _check_size(path: Path, header: str, data: Path, listed: int) -> int:
         int(text) if (text := _value(header, key)).isdecimal() else 0 for key in ("NumberOfChannels", "DataPoints")
     )
     fix = (
-        "Its channels would be scrambled. Use the header as it was recorded; to drop a channel, list it in eeg.ignore."
+        "Its channels would be scrambled. Use the header as it was recorded; to drop a channel, list it in "
+        "eeg.ignore of a rig file, and give that with --rig."
     )
     if not listed:
         raise OculabError(f"{path} lists no channels, so it is no whole BrainVision header. Copy it again.")

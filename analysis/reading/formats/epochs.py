@@ -20,7 +20,7 @@ def is_epochs_file(path: Path) -> bool:
     try:
         with in_lower_case(path) as shown, reading(path, "epochs"):
             if suffix_of(path) == ".fif":
-                return bool(mne.read_epochs(shown, preload=False).info)
+                return bool(mne.read_epochs(shown, preload=False, verbose="error").info)
             content = read_mat(shown, variable_names=["EEG", "trials"])
             return bool(np.max(content.get("EEG", content)["trials"]) > 1)
     except OculabError:

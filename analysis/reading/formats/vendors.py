@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -75,7 +76,9 @@ def _cnt(path: Path, width: str) -> Description:
     """ANT and Neuroscan share the extension."""
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
-            return read_with(path, "ANT", mne.io.read_raw_ant, "uV")
+            # antio crashes the whole process when it is asked for a birthday that a file lacks.
+            with patch("antio.parser.read_subject_info", return_value=("", "", 0, None)):
+                return read_with(path, "ANT", mne.io.read_raw_ant, "uV")
     other = {"auto": "int16 or int32", "int16": "int32", "int32": "int16"}[width]
     fix = f"Its sample width may be misjudged: try --cnt-format {other}."
     found = read_with(path, "Neuroscan", lambda file: mne.io.read_raw_cnt(file, data_format=width), "uV", fix)
