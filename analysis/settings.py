@@ -14,7 +14,7 @@ GazeNetwork = Literal[
     "spatial-net", "spatial-net-equal", "spatial-net-no-spatial", "spatial-net-no-spatial-equal",
     "spatial-net-redraw", "cnn", "pyramidal-cnn", "eegnet", "inception-time", "xception",
 ]  # fmt: skip
-GazeMethod = Literal["auto", "ridge", "mean", GazeNetwork]
+GazeMethod = Literal["auto", "continuous", "ridge", "mean", GazeNetwork]
 GAZE_NETWORKS: tuple[GazeNetwork, ...] = get_args(GazeNetwork)
 
 
@@ -102,6 +102,8 @@ class EogSettings(Settings):
 class GazeSettings(Settings):
     model: GazeMethod = "auto"
     """The model to train and save. ridge and mean are always scored beside it."""
+    channels: list[Name] = []
+    """Use only these, such as ["HEO", "VEO"]. Without it: the EEG, and for the continuous decoder the EOG too."""
     band_hz: tuple[float, float] = (0.5, 40.0)
     """The pass band."""
     window_s: float = Field(1.0, ge=0.1, le=5)
@@ -109,7 +111,7 @@ class GazeSettings(Settings):
     labels: Literal["auto", "tracker", "dot"] = "auto"
     """auto takes the tracker's mean position where it was recorded, and else the dot's."""
     causal: bool = False
-    """Train for `oculab live`: a causal filter, and windows that end at any moment of a fixation."""
+    """Train models of windows for `oculab live`: a causal filter, and windows that end at any moment of a fixation."""
     causal_band_hz: tuple[float, float] = (0.03, 40.0)
     """The causal filter's pass band. It reaches lower, or a long fixation would fade from the signal."""
     causal_delay_s: float = Field(0.1, ge=0, le=0.5)

@@ -3,11 +3,12 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
-from analysis.settings import GAZE_NETWORKS, AnalysisSettings, load_settings
+from analysis.settings import AnalysisSettings, GazeMethod, load_settings
 from protocols.errors import OculabError, require_choice
-from protocols.session import find_sessions
+from protocols.imitation import ImitationProtocol
+from protocols.session import sessions_of
 
 if TYPE_CHECKING:
     from analysis.bids import ExportResult
@@ -65,7 +66,7 @@ def analyze_gaze(
     from analysis.dispatch import default_out
     from analysis.gaze.pipeline import apply_gaze, train_gaze
 
-    sources, options, methods = _paths(paths), as_settings(settings), ("auto", "ridge", "mean", *GAZE_NETWORKS)
+    sources, options, methods = _paths(paths), as_settings(settings), get_args(GazeMethod)
     folder = Path(out or default_out(sources[0] if len(sources) == 1 else Path("sessions"), "gaze"))
     if model and str(model) not in methods and Path(model).exists():
         return apply_gaze(
@@ -123,7 +124,7 @@ def train_eog_svm(
     with tempfile.TemporaryDirectory() as scratch:
         sources = [run(protocol, f"t{n}", data=scratch, headless=True).folder for n in range(simulate)]
         for path in [] if simulate else _paths(paths):
-            sources += [f.path for f in find_sessions(path) if f.header().protocol.task == "imitation"] or [path]
+            sources += sessions_of(ImitationProtocol, path) or [path]
         examples = collect_examples(
             (load_recording(path, options.read) for path in track(sources, "Collecting examples")), options
         )

@@ -24,9 +24,9 @@ def load_decoder(model: str | Path) -> LiveDecoder:
 
         return EogDecoder.load(path)
     if kind == "gaze":
-        from analysis.gaze.live import GazeDecoder
+        from analysis.gaze.live import gaze_decoder
 
-        return GazeDecoder(path)
+        return gaze_decoder(path)
     from analysis.intent.live import IntentDecoder
 
     return IntentDecoder(path)

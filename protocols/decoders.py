@@ -8,6 +8,7 @@ import numpy as np
 from protocols.markers import Marker
 from protocols.streams import DECODED_PREFIX, StreamInfo
 
+GAZE_STREAM = DECODED_PREFIX + "gaze"
 INTENT_STREAM = DECODED_PREFIX + "intent"
 INTENT_CHANNELS = ("trigger_seq", "probability", "accept")
 

@@ -10,6 +10,7 @@ from typing import Any
 from protocols.catalogue import Protocol, parse_protocol
 from protocols.errors import OculabError
 from protocols.markers import Marker, decode_log
+from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 from protocols.settings import FORMAT, parse_settings
 from protocols.version import __version__
@@ -120,6 +121,15 @@ def _part_number(path: Path) -> int:
 
 def find_sessions(root: Path) -> list[SessionFolder]:
     return [SessionFolder(path.parent) for path in sorted(root.rglob(HEADER_FILE))]
+
+
+def sessions_of(kind: type[BaseProtocol], path: Path) -> list[Path]:
+    """Those of one task, in a folder."""
+    return (
+        [folder.path for folder in find_sessions(path) if isinstance(folder.header().protocol, kind)]
+        if path.is_dir()
+        else []
+    )
 
 
 def log_path(recording: Path) -> Path:

@@ -12,8 +12,9 @@ import pandas as pd
 from analysis.gaze.baselines import FIXED_ORDER
 from analysis.gaze.errors import add_errors, error_table
 from analysis.gaze.model import fit_model
-from analysis.gaze.pipeline import CHECKPOINTS, open_samples, training_positions
+from analysis.gaze.pipeline import CHECKPOINTS, open_samples
 from analysis.gaze.regression import mean_distance, predict_rows
+from analysis.gaze.result import training_positions
 from analysis.gaze.samples import split_samples
 from analysis.progress import track
 from analysis.reporting.report import AnalysisResult

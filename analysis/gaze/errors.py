@@ -8,7 +8,7 @@ from analysis.reporting.tables import Scores, mean_interval, with_interval
 _TITLES = {"mean_distance": "Mean distance", "rmse": "Per-axis RMSE", "mae": "Per-axis MAE"}
 
 
-def add_errors(scores: Scores, method: str, predicted: np.ndarray, table: pd.DataFrame) -> None:
+def add_errors(scores: Scores, method: str, predicted: np.ndarray, table: pd.DataFrame, subset: str = "all") -> None:
     """The interval is over participants, or else blocks, since windows that follow each other are not independent."""
     true, distance_mm = table[["x_mm", "y_mm"]].to_numpy(), 10 * table[["distance_cm"]].to_numpy()
     degrees = np.degrees(np.arctan(predicted / distance_mm) - np.arctan(true / distance_mm))
@@ -24,7 +24,7 @@ def add_errors(scores: Scores, method: str, predicted: np.ndarray, table: pd.Dat
             low, high = mean_interval(pd.Series(values).groupby(groups).mean())
             limits = (values.mean() + np.array([0, low - high, high - low]) / 2).clip(min=0)
             value, low, high = np.sqrt(limits) if metric.startswith("rmse") else limits
-            scores.add(method, "all", metric, value, len(errors), (low, high))
+            scores.add(method, subset, metric, value, len(errors), (low, high))
 
 
 def error_table(scores: pd.DataFrame) -> pd.DataFrame:
@@ -37,6 +37,7 @@ def error_table(scores: pd.DataFrame) -> pd.DataFrame:
         return with_interval(rows["value"].mean(), low, high, 0)
 
     table = []
+    scores = scores[scores["subset"] == scores["subset"].iloc[0]]
     for method, own in scores.groupby("method", sort=False):
         by_metric = dict(list(own.groupby("metric")))
         cells = {

@@ -39,3 +39,15 @@ def learning_figure(history: np.ndarray, x_label: str) -> Figure:
     ax.set(xlabel=x_label, ylabel="Mean distance (mm)", ylim=(0, None))
     ax.legend(frameon=False)
     return figure
+
+
+def course_figure(decoded: np.ndarray, true: np.ndarray, rate: float) -> Figure:
+    figure, axes = new_figure(2, 1, 3.6, sharex=True)
+    shown = np.arange(min(len(true), round(40 * rate)))
+    for column, (ax, label) in enumerate(zip(axes, ("Right (mm)", "Up (mm)"), strict=True)):
+        ax.plot(shown / rate, true[shown, column], color=ORANGE, lw=1.5, label="true")
+        ax.plot(shown / rate, decoded[shown, column], color=BLUE, lw=0.9, label="decoded")
+        ax.set_ylabel(label)
+    axes[1].set_xlabel("Time (s)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure

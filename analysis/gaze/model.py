@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from analysis.gaze.continuous import Continuous
 from analysis.gaze.regression import Kernel, Mean, Ridge, fit_kernel, fit_ridge, mean_distance, predict_rows
 from analysis.gaze.samples import Samples, Split
 from analysis.models import ModelCard, load_arrays, load_card, load_networks, model_folder, save_model
 from analysis.settings import GazeSettings
 
-_PLAIN: dict[str, Any] = {"mean": Mean, "ridge": Ridge, "kernel": Kernel}
+CONTINUOUS = "continuous"
+_PLAIN: dict[str, Any] = {"mean": Mean, "ridge": Ridge, "kernel": Kernel, CONTINUOUS: Continuous}
 _NETWORK_FROM = 1000  # training windows; with fewer, auto does not try a network
 _CLEAR_GAIN = 0.9  # a small validation set must show this share of ridge's error before ridge is given up
 _IDENTITY = np.eye(3, 2)
@@ -24,6 +26,11 @@ class GazeModel:
     shares: dict[str, float]
     correction: np.ndarray = field(default_factory=_IDENTITY.copy)
     """An affine map of the blend, from a calibration."""
+
+    @property
+    def continuous(self) -> Continuous | None:
+        """It stands alone, and takes no windows."""
+        return self.members.get(CONTINUOUS)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         blend = sum(share * self.members[name].predict(x) for name, share in self.shares.items() if share)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analysis.gaze.course import Course
 from protocols.errors import OculabError, listing
 
 _BATCH = 64
@@ -49,6 +50,9 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     fixed_order: bool = True
     """As the published grid has it."""
+    courses: list[Course] = field(default_factory=list)
+    """Of each session that the windows were cut from."""
+    free_viewing: bool = False
 
     @property
     def n_times(self) -> int:
@@ -107,13 +111,16 @@ def splits_in_turn(table: pd.DataFrame) -> list[Split]:
 
     The last split is EEGEyeNet's, and the only one for several participants.
     """
-    last = split_samples(table)
     if table["participant"].nunique() > 1:
-        return [last]
-    values, ranks = np.unique(table["block"], return_inverse=True)
+        return [split_samples(table)]
+    short = table["block"].nunique() < 3 and len(table) >= 25  # a calibration of a minute or two
+    values, ranks = np.unique(np.arange(len(table)) * 5 // len(table) if short else table["block"], return_inverse=True)
+    _by_groups(ranks, "block")  # refuses too few
     parts = (len(values) - 1 - ranks) // math.ceil(_HELD * len(values))  # counted from the end
     count = int(parts.max()) + 1
-    description = f"by block, within one participant: each of {count} parts was the test in turn"
+    description = (
+        f"by {'time' if short else 'block'}, within one participant: each of {count} parts was the test in turn"
+    )
     splits = []
     for part in reversed(range(count)):
         test, validation = parts == part, parts == (part + 1) % count

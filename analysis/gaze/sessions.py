@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from analysis.gaze.course import read_course
 from analysis.gaze.fixations import fixation_by_eeg, fixation_by_tracker
 from analysis.gaze.samples import DiskArray, Samples
 from analysis.mending import interpolation, mend_scalp, too_often_bad
@@ -16,11 +17,14 @@ from analysis.montage import bad_channels, placed
 from analysis.reading.recording import Recording
 from analysis.settings import GazeSettings
 from analysis.signals import CausalFilter, butterworth
+from protocols.channels import find_channel
 from protocols.errors import OculabError, listing
+from protocols.grid import GridProtocol
 from protocols.markers import Marker
 
 _CAUSAL_WINDOWS = 3
 _REACTION_S = 0.35
+_FREE_STEP_S = 0.5
 COLUMNS = ["participant", "block", "x_mm", "y_mm", "dot_x_mm", "dot_y_mm", "distance_cm"]
 
 
@@ -33,26 +37,42 @@ def causal_filter(sfreq: float, band_hz: tuple[float, float]) -> CausalFilter:
 
 def session_samples(recording: Recording, settings: GazeSettings, seed: int, card: ModelCard | None = None) -> Samples:
     """With a card, in that model's channel order."""
-    fixed_order = not getattr(recording.require_task("grid").protocol, "shuffle", False)
-    rows = card.rows_in(recording.ch_names, recording.source) if card else recording.rows("eeg")
-    if not rows:
-        raise OculabError(f"{recording.source} has no EEG channels. Check eeg.ignore and the channels' types.")
+    protocol = recording.header.protocol if recording.header else None
+    free = bool(card and recording.gaze and not isinstance(protocol, GridProtocol))
+    if card and protocol and not (free or isinstance(protocol, GridProtocol)):
+        raise OculabError(
+            f"{recording.source} has no tracker and no dots to score gaze by. Give a session with either."
+        )
+    fixed_order = not (free or recording.require_task(GridProtocol).shuffle)
+    if free and card and "mm_per_px" in card.preprocessing:  # a continuous model answers for a moment
+        settings = settings.replace(causal=True)
+    chosen = [find_channel(name, recording.ch_names) for name in settings.channels]
+    chosen = card.rows_in(recording.ch_names, recording.source) if card else chosen
+    rows, with_eog = chosen or recording.rows("eeg") or recording.rows("eog"), chosen or recording.rows("eeg", "eog")
+    if len(rows) < 2:
+        raise OculabError(f"{recording.source} has under two EEG or EOG channels to use. Check the channels' types.")
     if settings.labels == "tracker" and recording.gaze is None:
         raise OculabError(f'{recording.source} has no gaze to label by. Set gaze.labels = "dot".')
     tracked = recording.gaze is not None and settings.labels != "dot"
     mend_scalp(recording)
-    bad = bad_channels(
-        recording.data, [r for r in rows if recording.ch_names[r] not in recording.zeros], recording.sfreq
-    )
-    bad |= too_often_bad(recording, rows)
-    spoilt = recording.bad_samples([row for row in rows if row not in bad])
+    scalp = [row for row in rows if recording.kinds[row] == "eeg" and recording.ch_names[row] not in recording.zeros]
+    bad = (bad_channels(recording.data, scalp, recording.sfreq) if scalp else {}) | too_often_bad(recording, with_eog)
+    spoilt = recording.bad_samples([row for row in with_eog if row not in bad])
+    dots = list(_moments(recording) if free else _dots(recording))
+    stretches = [
+        (block, dot.time, ended, None if free else np.array([dot["x"], dot["y"]])) for block, dot, ended in dots
+    ]
+    course = read_course(recording, with_eog if card else [r for r in with_eog if r not in bad], stretches, tracked)
+    course.gaze[spoilt[course.ends]] = np.nan
+    if card:
+        _mend(course.frames.T, recording, with_eog, list(bad))
     notes = [f"Bad channels: {listing((f'{recording.ch_names[row]} ({why})' for row, why in bad.items()), 30)}."]
     if settings.causal and not card:  # nothing is interpolated live, so the model goes without them
         rows, bad = [row for row in rows if row not in bad], {}
     eeg = _filtered(recording, rows, settings)
-    notes += _mend(eeg, recording, rows, list(bad))
+    notes += _mend(eeg, recording, rows, [row for row in bad if row in rows])
     length, screen, rng = round(settings.window_s * recording.sfreq), recording.rig.screen, np.random.default_rng(seed)
-    windows, records, dots = [], [], list(_dots(recording))
+    windows, records, spans = [], [], []
     for block, dot, ended in dots:
         for start, position in _windows(recording, eeg, dot, ended, tracked, settings, rng):
             if (
@@ -61,11 +81,16 @@ def session_samples(recording: Recording, settings: GazeSettings, seed: int, car
                 and not spoilt[start : start + length].any()
             ):
                 windows.append(eeg[:, start : start + length].T)
+                last = start + length - 1 - settings.causal * round(settings.causal_delay_s * recording.sfreq)
+                first, last = course.ends.searchsorted([last if settings.causal else start, last])
+                spans.append((min(first, len(course.ends) - 1), min(last + 1, len(course.ends))))
                 millimetres = np.r_[position, dot["x"], dot["y"]] * screen.mm_per_px
                 records.append((recording.participant, block, *millimetres, screen.distance_cm))
     if not windows:
         raise OculabError(f'{recording.source} has no steady fixation. If the tracker failed, set gaze.labels = "dot".')
-    notes.append(f"{len(windows)} windows from {len(dots)} dots, labelled by the {'tracker' if tracked else 'dot'}.")
+    origin = "free viewing" if free else f"{len(dots)} dots"
+    notes.append(f"{len(windows)} windows from {origin}, labelled by the {'tracker' if tracked else 'dot'}.")
+    course.spans = np.array(spans)
     names, table = [recording.ch_names[row] for row in rows], pd.DataFrame(records, columns=COLUMNS)
     montage = recording.rig.eeg.montage
     return Samples(
@@ -78,6 +103,8 @@ def session_samples(recording: Recording, settings: GazeSettings, seed: int, car
         montage,
         notes,
         fixed_order,
+        [course],
+        free,
     )
 
 
@@ -121,6 +148,13 @@ def _dots(recording: Recording) -> Iterator[tuple[int, Marker, float]]:
                 yield blocks.setdefault((run.start["run"], dot["block"]), len(blocks) + 1), dot, after.time
 
 
+def _moments(recording: Recording) -> Iterator[tuple[int, Marker, float]]:
+    """Free viewing has no dots, so each half second of a run stands for one."""
+    for block, run in enumerate(recording.runs(), 1):
+        for time in np.arange(run.start.time, run.markers[-1].time - _FREE_STEP_S, _FREE_STEP_S).tolist():
+            yield block, Marker("", -1, {"x": np.nan, "y": np.nan}, time), time + _FREE_STEP_S
+
+
 def _windows(
     recording: Recording,
     eeg: np.ndarray,
@@ -133,10 +167,14 @@ def _windows(
     """First samples, and labels in pixels."""
     gaze, place = recording.gaze if tracked else None, np.array([dot["x"], dot["y"]])
     if settings.causal:
-        for moment in rng.uniform(dot.time + _REACTION_S, max(ended, dot.time + _REACTION_S), _CAUSAL_WINDOWS):
+        earliest, count = dot.time + _REACTION_S, _CAUSAL_WINDOWS if dot.event else 1
+        for moment in np.sort(rng.uniform(earliest, max(ended, earliest), count)):
             seen = gaze.between(moment - 0.05, moment + 0.05).values if gaze else place[None]
             if len(seen := seen[np.isfinite(seen[:, 0])]):
                 yield recording.sample_at(moment + settings.causal_delay_s - settings.window_s), seen.mean(axis=0)
+    elif gaze and not dot.event:
+        if np.isfinite(seen := gaze.between(dot.time, dot.time + settings.window_s).values).any():
+            yield recording.sample_at(dot.time), np.nanmean(seen, axis=0)
     elif gaze:
         if fixation := fixation_by_tracker(gaze, dot.time, settings.window_s, recording.rig.screen.px_per_deg):
             yield recording.sample_at(fixation[0]), fixation[1]
@@ -174,6 +212,8 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
         samples.table = samples.table.assign(block=samples.table["block"] + blocks)
         blocks = samples.table["block"].max()
         each.append(samples)
+    courses = [course for samples in each for course in samples.courses]
+    shared = [name for c in courses[:1] for name in c.ch_names if all(name in course.ch_names for course in courses)]
     table, sources = pd.concat([s.table for s in each], ignore_index=True), [s.sources[0] for s in each]
     return Samples(
         [s.parts[0] for s in each],
@@ -184,4 +224,6 @@ def pool(sessions: Iterable[Samples], scratch: Path) -> Samples:
         sources,
         each[0].montage,
         fixed_order=any(samples.fixed_order for samples in each),
+        courses=[course.only(shared) for course in courses] if len(shared) > 1 else [],
+        free_viewing=any(samples.free_viewing for samples in each),
     )

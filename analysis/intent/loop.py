@@ -58,8 +58,7 @@ class Loop:
 
 
 def closed_loop(recording: Recording) -> Loop:
-    protocol, rows, pursuit = recording.require_task("balls").protocol, [], 0
-    assert isinstance(protocol, BallsProtocol)
+    protocol, rows, pursuit = recording.require_task(BallsProtocol), [], 0
     runs = [run for run in recording.runs() if run.events("verdict")]
     for run in runs:
         triggers, before, refused_at = {marker.seq: marker for marker in run.events("trigger")}, None, -np.inf

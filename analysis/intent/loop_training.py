@@ -14,6 +14,7 @@ from analysis.intent.trials import find_trials
 from analysis.models import load_card
 from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
+from protocols.balls import BallsProtocol
 from protocols.decoders import Training
 from protocols.errors import OculabError
 
@@ -23,8 +24,7 @@ _LEAST_AUC = 0.6
 def train_for_closed_loop(session: Path, out: Path) -> Training:
     """Fit on every trial of the training blocks, and save to `out`."""
     recording = load_recording(session, ReadSettings())
-    protocol = recording.require_task("balls").protocol
-    assert protocol.task == "balls"
+    protocol = recording.require_task(BallsProtocol)
     settings = IntentSettings(specificity=protocol.closed_loop.specificity)
     trials = find_trials(recording, settings)
     trials.table = trials.table[trials.table["block"] <= protocol.closed_loop.training_blocks]

@@ -116,8 +116,7 @@ def _extent(sfreq: float) -> tuple[int, int]:
 
 
 def find_trials(recording: Recording, settings: IntentSettings) -> Trials:
-    protocol = recording.require_task("balls").protocol
-    assert isinstance(protocol, BallsProtocol)
+    protocol = recording.require_task(BallsProtocol)
     signals = recording.rows("eeg", "eog")
     if not recording.rows("eeg"):
         raise OculabError(f"{recording.source} has no EEG channels. Check eeg.ignore and the channels' types.")

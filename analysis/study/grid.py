@@ -9,13 +9,14 @@ import pandas as pd
 
 from analysis.gaze.baselines import FIXED_ORDER
 from analysis.gaze.errors import add_errors, error_table
-from analysis.gaze.model import calibrate, fit_model
+from analysis.gaze.model import CONTINUOUS, calibrate, fit_model
 from analysis.gaze.regression import predict_rows
 from analysis.gaze.samples import Samples, Split, hold_out_last
 from analysis.gaze.sessions import COLUMNS, pool
 from analysis.models import load_arrays
 from analysis.progress import track
 from analysis.reporting.tables import Scores
+from analysis.settings import GazeSettings
 from analysis.study.group import Group, participant_folds
 from analysis.study.jobs import WINDOWS
 
@@ -23,6 +24,7 @@ from analysis.study.jobs import WINDOWS
 def add_grid(group: Group) -> str:
     report, own = group.report, group.by_participant()
     group.add_means(own)
+    own = own[own["subset"] == "all"]
     if any(not getattr(session.header.protocol, "shuffle", True) for session in group.sessions):
         report.warnings.append(f"Grid: {FIXED_ORDER}")
     report.table(
@@ -36,7 +38,7 @@ def add_grid(group: Group) -> str:
         )
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=report.folder) as scratch:
         group.extra += _across(group, pool(_sessions(group), Path(scratch)), Path(scratch))
-    rows, method = pd.concat(group.extra), group.settings.gaze.model
+    rows, method = pd.concat(group.extra), _of_windows(group).model
     group.add_means(rows)
     report.table(
         error_table(rows), "Trained on other participants, and tested on each one's blocks after the calibration's."
@@ -50,6 +52,12 @@ def add_grid(group: Group) -> str:
     )
 
 
+def _of_windows(group: Group) -> GazeSettings:
+    """Across participants only the windows are at hand."""
+    options = group.settings.gaze
+    return options.replace(model="auto") if options.model == CONTINUOUS else options
+
+
 def _sessions(group: Group) -> Iterator[Samples]:
     for session, path in group.files(WINDOWS):
         saved = load_arrays(path)
@@ -59,7 +67,7 @@ def _sessions(group: Group) -> Iterator[Samples]:
 
 
 def _across(group: Group, samples: Samples, scratch: Path) -> Iterator[pd.DataFrame]:
-    options, seed, people = group.settings.gaze, group.settings.seed, samples.table["participant"].to_numpy()
+    options, seed, people = _of_windows(group), group.settings.seed, samples.table["participant"].to_numpy()
     for known, left_out in track(list(participant_folds(people)), "Training on other participants"):
         split = Split(*hold_out_last(samples.table, known), known[:0], "")
         names = dict.fromkeys([options.model, "ridge", "mean"])

@@ -158,7 +158,8 @@ class _Play:
     def _announce(self, ball: int) -> Marker:
         wanted = ball == self._wanted
         fields = {"condition": self._run.label, "ball": ball, "wanted": wanted, "fast": ball == self._fast_ball}
-        self._events.append(self._stage.mark("trigger", **fields, light=True))
+        x, y = self._world.positions_at(self._elapsed_s)[ball - 1].round(1).tolist()
+        self._events.append(self._stage.mark("trigger", **fields, x=x, y=y, light=True))
         return self._events[-1]
 
     def _end(self) -> None:

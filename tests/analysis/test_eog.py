@@ -5,7 +5,7 @@ import pytest
 
 import oculab
 from analysis.eog.band import MINUS
-from analysis.eog.blinks import BlinkThresholds, find_blinks
+from analysis.eog.jammes import BlinkThresholds, find_blinks
 from analysis.eog.svm import SHIPPED, Examples
 from analysis.reporting.tables import read_tsv
 from analysis.signals import correlation
