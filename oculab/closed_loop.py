@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from experiments.child import Parent, serve
-from experiments.headless import Headless
-from experiments.judges import InProcessJudge, ProcessJudge
-from experiments.live import Feed, serve_decoder
+from experiments.closed_loop.judges import InProcessJudge, ProcessJudge
+from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.inlet import Directory
 from experiments.lsl.scope import configure
-from experiments.wiring import Judge
+from experiments.wirings.headless import Headless
+from experiments.wirings.interfaces import Judge
 from protocols.decoders import LiveDecoder, Training
 from protocols.eeg_format import EegFormat
 from protocols.rig import Rig
@@ -19,7 +19,7 @@ from protocols.session import SessionFolder, SessionHeader
 from protocols.streams import StreamInfo, StreamMatch, pick
 
 if TYPE_CHECKING:
-    from experiments.lab import Lab
+    from experiments.wirings.lab import Lab
 
 MODEL = "closed-loop-model"
 
@@ -35,8 +35,8 @@ def make_judge(site: "Lab | Headless", header: SessionHeader, folder: SessionFol
 
 def _train(session: Path) -> tuple[LiveDecoder, Training]:
     """A resumed session goes on with the classifier that it had."""
+    from analysis.intent.closed_loop.training import earlier_training, train_for_closed_loop
     from analysis.intent.live import IntentDecoder
-    from analysis.intent.loop_training import earlier_training, train_for_closed_loop
     from analysis.models import CARD
 
     model = session / MODEL

@@ -8,8 +8,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from analysis.models import load_card
-from experiments.live import Feed, serve_decoder
 from experiments.lsl.devices import connect
+from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.scope import configure
 from oculab.sessions import RigSource, as_rig
 from protocols.decoders import LiveDecoder

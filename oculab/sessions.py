@@ -8,7 +8,7 @@ import rich.console
 
 from experiments.checks.machine import check_disk
 from experiments.checks.results import Check
-from experiments.session import JudgeMaker, SessionResult, new_header, resumed_header, run_session
+from experiments.session.start import JudgeMaker, SessionResult, new_header, resumed_header, run_session
 from experiments.simulation.rig import rehearsal_rig
 from protocols.catalogue import TASKS, Protocol, load_protocol
 from protocols.errors import OculabError, listing, require_choice
@@ -103,8 +103,8 @@ def check(
     simulate: bool = False,
 ) -> list[Check]:
     """Check the devices, the display and the disk. Each result has `name`, `status`, `found` and `fix`."""
-    from experiments.lab import Lab
-    from experiments.procedure import TASKS as RUNNERS
+    from experiments.session.procedure import TASKS as RUNNERS
+    from experiments.wirings.lab import Lab
 
     chosen, setup = _as_protocol(protocol), rehearsal_rig(as_rig(rig), 0) if simulate else as_rig(rig)
     if rig is None and simulate:
@@ -154,6 +154,6 @@ def init(folder: str | Path = ".") -> list[Path]:
 
 def replay(recording: str | Path) -> list[tuple[int, int]]:
     """Run the gaze rule again over a balls recording's XDF. Returns each trigger's frame number and ball."""
-    from experiments.replay import replay_triggers
+    from experiments.tasks.replay import replay_triggers
 
     return replay_triggers(Path(recording))

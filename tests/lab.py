@@ -13,7 +13,7 @@ import oculab
 from experiments.lsl.inlet import Directory
 from experiments.lsl.outlet import LslPublisher, open_outlet, push, task_streams
 from experiments.lsl.scope import library
-from experiments.recorder import RecorderProcess
+from experiments.recording.recorder import RecorderProcess
 from protocols.markers import Marker
 from protocols.rig import Eeg, Lsl
 from protocols.streams import MARKERS, StreamInfo

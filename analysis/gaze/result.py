@@ -104,8 +104,8 @@ def train(samples: Samples, settings: AnalysisSettings, checkpoints: Path) -> Ga
                 "each split. Record more dots, or choose another --model."
             )
         tested.rows.append(split.test)
-        for name in sorted(models, key=lambda name: name != method):
-            tested.add(name, models[name], split.test)
+        for each in sorted(models, key=lambda each: each != method):
+            tested.add(each, models[each], split.test)
         tested.windows.setdefault(LAST_SACCADE, []).append(by_last_saccade(samples.table, split.train, split.test))
     model, scores = models[method], tested.scores(method)
     preprocessing = options.model_dump(mode="json", include=PREPROCESSING)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.intent.closed_loop.section import add_closed_loop
 from analysis.intent.decoding_section import add_decoding, decoding_methods
 from analysis.intent.epochs_file import labelled_epochs
 from analysis.intent.labelled import Labelled
-from analysis.intent.loop_section import add_closed_loop
 from analysis.intent.sections import add_averages, add_behaviour, add_trials
 from analysis.intent.trials import Trials, find_trials
 from analysis.models import ModelCard

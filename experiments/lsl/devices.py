@@ -11,7 +11,7 @@ from experiments.checks.streams import NAMES, check_stream
 from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import library, session_id
-from experiments.wiring import GazeSample
+from experiments.wirings.interfaces import GazeSample
 from protocols.devices import eeg_profile, gaze_profile
 from protocols.errors import OculabError
 from protocols.gaze_format import GazeFormat

@@ -13,7 +13,7 @@ from experiments.lsl.outlet import open_outlet, push
 from experiments.lsl.scope import configure, library
 from experiments.simulation.devices import Device
 from experiments.simulation.world import World
-from experiments.trigger_port import Lines
+from experiments.wirings.trigger_port import Lines
 from protocols.markers import decode_stream
 from protocols.rig import Lsl, Rig
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from experiments.closed_loop import Gate
-from experiments.questions import ask_number, ask_rating
-from experiments.stage import Stage
+from experiments.closed_loop.gate import Gate
+from experiments.session.stage import Stage
+from experiments.tasks.questions import ask_number, ask_rating
 from experiments.tasks.task import Task
 from protocols.balls import CONDITIONS, INTENTIONAL, RATINGS, BallsProtocol
 from protocols.counting import found_balls

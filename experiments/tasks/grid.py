@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.stage import Frame, Stage
+from experiments.session.stage import Frame, Stage
 from experiments.tasks.task import Task
 from protocols.errors import OculabError
 from protocols.grid import GridProtocol

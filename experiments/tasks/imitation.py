@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.stage import Stage
+from experiments.session.stage import Stage
 from experiments.tasks.task import Task
 from protocols.errors import OculabError
 from protocols.imitation import ImitationProtocol, Movement

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from experiments.stage import Stage
+from experiments.session.stage import Stage
 from protocols.procedure import Run
 
 

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from experiments.console import Console
+from experiments.terminal.console import Console
 from experiments.watch.signals import DARK, UNWATCHED
-from experiments.wiring import Wiring
+from experiments.wirings.interfaces import Wiring
 from protocols.demands import EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
 from protocols.errors import listing
 from protocols.markers import Marker

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
-from experiments.judges import InProcessJudge
+from experiments.closed_loop.judges import InProcessJudge
 from experiments.lsl.outlet import push
 from protocols.decoders import Training
 from protocols.gaze_format import GazeFormat

@@ -53,7 +53,7 @@ def soak(scratch):
         lab_session(scratch, screen, balls(order=["CT"], blocks=20, run_s=120.0), setup, "--simulate") as task,
     ):
         folder = await_marker(scratch, "session_start", task)
-        process, end = child(task, "experiments.recorder"), time.monotonic() + 600
+        process, end = child(task, "experiments.recording.recorder"), time.monotonic() + 600
         while time.monotonic() < end:
             time.sleep(10)
             sizes.append(process.memory_info().rss / 1e6)

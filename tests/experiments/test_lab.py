@@ -70,7 +70,7 @@ def test_a_kill_in_the_grid_leaves_a_readable_file(tmp_path, screen, victim):
     with lab_session(tmp_path, screen, grid(), faulty(montage="biosemi16"), "--simulate") as process:
         folder = await_marker(tmp_path, "dot", process)
         wait_for(lambda: len(markers(folder, "dot")) > 2)
-        (process if victim == "task" else child(process, "experiments.recorder")).kill()
+        (process if victim == "task" else child(process, "experiments.recording.recorder")).kill()
         output = process.communicate()[0]
     assert "Traceback" not in output and ("recorder has stopped" in output) == (victim == "recorder")
     recording = load_recording(folder, ReadSettings())

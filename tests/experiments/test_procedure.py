@@ -7,7 +7,7 @@ import pytest
 import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
-from experiments.headless import Headless
+from experiments.wirings.headless import Headless
 from oculab import OculabError
 from protocols.grid import LARGE_GRID
 from protocols.imitation import MOVEMENTS

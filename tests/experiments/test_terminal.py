@@ -12,7 +12,7 @@ import rich.console
 
 import oculab
 from experiments.child import Child
-from experiments.terminal_keys import TerminalKeys, key_names
+from experiments.terminal.keys import TerminalKeys, key_names
 from stimuli.window import declare_dpi_awareness
 from tests.experiments.test_procedure import pressing
 from tests.support import balls, faulty, markers, record, wait_for
@@ -69,7 +69,7 @@ def test_keys_come_from_a_windows_console(monkeypatch):
     typed = list("v\xe0K\r")
     monkeypatch.setitem(sys.modules, "msvcrt", types.SimpleNamespace(kbhit=lambda: typed, getwch=lambda: typed.pop(0)))
     monkeypatch.setattr(
-        "experiments.terminal_keys.sys",
+        "experiments.terminal.keys.sys",
         types.SimpleNamespace(platform="win32", stdin=types.SimpleNamespace(isatty=lambda: True)),
     )
     keys, got = TerminalKeys(), []

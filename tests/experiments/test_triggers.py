@@ -14,7 +14,7 @@ import pytest
 import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
-from experiments.trigger_port import Lines, TriggerPort, open_lines
+from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
 from oculab import OculabError
 from protocols.markers import EVENTS
 from protocols.triggers import CODES, Triggers
@@ -45,7 +45,7 @@ def test_a_serial_port_gets_each_code_and_then_zero(virtual_port):
 
 def test_the_pulse_has_the_width_that_the_rig_sets(monkeypatch):
     steps = []
-    monkeypatch.setattr("experiments.trigger_port.time.sleep", steps.append)
+    monkeypatch.setattr("experiments.wirings.trigger_port.time.sleep", steps.append)
     port = TriggerPort(lambda: Lines(steps.append), 0.07)
     port.send(5, 0.0)
     port.close()

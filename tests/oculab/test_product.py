@@ -23,7 +23,8 @@ def python(code, **options):
 
 
 @pytest.mark.parametrize(
-    ("module", "heavy"), [("oculab.cli", "numpy pydantic"), ("oculab.closed_loop, experiments.lab", "tensorflow keras")]
+    ("module", "heavy"),
+    [("oculab.cli", "numpy pydantic"), ("oculab.closed_loop, experiments.wirings.lab", "tensorflow keras")],
 )
 def test_heavy_libraries_load_late(module, heavy):
     loaded = python(f"import sys, {module}; print(*sys.modules)").stdout.split()

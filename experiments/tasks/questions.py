@@ -1,6 +1,6 @@
 """Screens that collect an answer: a typed number, or a mark on a visual analogue scale."""
 
-from experiments.stage import Stage
+from experiments.session.stage import Stage
 from stimuli.views import RatingView, TextView
 
 _STEPS = {"left": -2, "right": 2, "down": -10, "up": 10}

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from experiments.stage import Frame, Stage
+from experiments.session.stage import Frame, Stage
 from protocols import scene
 from protocols.procedure import Validation
 from protocols.screen import Screen

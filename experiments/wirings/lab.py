@@ -5,18 +5,18 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from experiments.checks.flashing import Flasher
 from experiments.checks.machine import check_display, check_monitor
 from experiments.checks.results import Check
 from experiments.checks.timing import check_pulse
-from experiments.flashing import Flasher
 from experiments.lsl.devices import LslGaze, check_companions, check_devices, connect
 from experiments.lsl.outlet import LslPublisher
 from experiments.lsl.scope import configure, library
-from experiments.recorder import RecorderProcess
-from experiments.stage import scene_objects
-from experiments.terminal_keys import TerminalKeys
-from experiments.trigger_port import Lines, TriggerPort, open_lines
-from experiments.wiring import GazeSample, Wiring
+from experiments.recording.recorder import RecorderProcess
+from experiments.session.stage import scene_objects
+from experiments.terminal.keys import TerminalKeys
+from experiments.wirings.interfaces import GazeSample, Wiring
+from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
 from protocols.channels import PHOTODIODE
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from analysis.intent.closed_loop.outcome import Loop, closed_loop
 from analysis.intent.design import LEVEL
-from analysis.intent.loop import Loop, closed_loop
 from analysis.intent.metrics import share_interval
 from analysis.reading.recording import Recording
 from analysis.reporting.report import Report

@@ -9,7 +9,7 @@ from stimuli.views import TextView
 from stimuli.window import CLOSED, FOCUS_BACK, FOCUS_LOST
 
 if TYPE_CHECKING:
-    from experiments.stage import Stage
+    from experiments.session.stage import Stage
 
 
 class Redo(Exception):

@@ -1,6 +1,6 @@
 """Between a gaze trigger and a selection: the EEG classifier's say, which the frame loop never waits for."""
 
-from experiments.stage import Stage
+from experiments.session.stage import Stage
 from protocols.balls import ClosedLoop
 from protocols.markers import Marker
 from protocols.procedure import Run

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from experiments.console import Console
-from experiments.controls import Controls
+from experiments.session.controls import Controls
+from experiments.terminal.console import Console
 from experiments.watch.alarms import Alarms
-from experiments.wiring import Wiring
+from experiments.wirings.interfaces import Wiring
 from protocols import scene
 from protocols.markers import Marker
 from protocols.session import SessionHeader

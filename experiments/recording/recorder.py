@@ -14,7 +14,7 @@ from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import configure, library
 from experiments.watch.signals import UNWATCHED, SignalWatch
-from experiments.wiring import Health
+from experiments.wirings.interfaces import Health
 from protocols.errors import OculabError
 from protocols.markers import decode_stream
 from protocols.rig import Eeg, Lsl
@@ -39,7 +39,7 @@ class RecorderProcess:
         """With `eeg`, it also watches that device's signals."""
         described = {role: [inlet.uids[-1], inlet.own_clock] for role, inlet in devices.items()}
         settings = {"path": str(path), "lsl": lsl.model_dump(), "devices": described, "task": task_uids}
-        self.child = Child("recorder", "experiments.recorder", settings | {"eeg": eeg and eeg.model_dump()})
+        self.child = Child("recorder", "experiments.recording.recorder", settings | {"eeg": eeg and eeg.model_dump()})
         self._beat, self._heard = -1, time.monotonic()
         try:
             self.child.expect("beat")

@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from experiments.child import Child, Message
-from experiments.headless import Headless
-from experiments.live import Feed
+from experiments.lsl.feed import Feed
 from experiments.lsl.inlet import Directory, Inlet
+from experiments.wirings.headless import Headless
 from protocols.decoders import LiveDecoder, Training, Verdict
 from protocols.errors import OculabError
 from protocols.markers import decode

@@ -14,10 +14,10 @@ from experiments.checks.streams import check_stream
 from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, questions, without_flashes
 from experiments.lsl.devices import has_own_clock, lsl_devices
 from experiments.lsl.outlet import task_streams
+from experiments.session.stage import scene_objects
 from experiments.simulation.world import World
-from experiments.stage import scene_objects
 from experiments.watch.signals import SignalWatch
-from experiments.wiring import GazeSample, Health, Wiring
+from experiments.wirings.interfaces import GazeSample, Health, Wiring
 from protocols.channels import PHOTODIODE
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from experiments.checks.results import Check
-from experiments.console import Console
-from experiments.controls import Quit, Redo
-from experiments.readback import Readback
-from experiments.stage import Stage
+from experiments.recording.readback import Readback
+from experiments.session.controls import Quit, Redo
+from experiments.session.stage import Stage
+from experiments.session.validation import validate_gaze
 from experiments.tasks.balls import BallsTask
 from experiments.tasks.grid import GridTask
 from experiments.tasks.imitation import ImitationTask
 from experiments.tasks.task import Task
-from experiments.validation import validate_gaze
-from experiments.wiring import Wiring
+from experiments.terminal.console import Console
+from experiments.wirings.interfaces import Wiring
 from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.procedure import Run

@@ -13,7 +13,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from experiments.wiring import Health
+from experiments.wirings.interfaces import Health
 from protocols.session import SessionHeader
 
 _PATIENCE_S = 5.0

@@ -13,10 +13,10 @@ from filelock import FileLock, Timeout
 
 from experiments.checks.machine import check_disk
 from experiments.checks.results import checks_table, require_ready
-from experiments.console import Console
-from experiments.procedure import Procedure, make_task, unfinished_runs
+from experiments.session.procedure import Procedure, make_task, unfinished_runs
 from experiments.simulation.rig import rehearsal_rig
-from experiments.wiring import Judge
+from experiments.terminal.console import Console
+from experiments.wirings.interfaces import Judge
 from protocols.catalogue import Protocol
 from protocols.errors import OculabError
 from protocols.rig import Rig
@@ -24,8 +24,8 @@ from protocols.session import SessionFolder, SessionHeader, attempts
 from stimuli.window import require_display
 
 if TYPE_CHECKING:
-    from experiments.headless import Headless
-    from experiments.lab import Lab
+    from experiments.wirings.headless import Headless
+    from experiments.wirings.lab import Lab
 
 JudgeMaker = Callable[["Lab | Headless", SessionHeader, SessionFolder, ExitStack], Judge]
 
@@ -129,10 +129,10 @@ def run_session(
 def _site(header: SessionHeader, folder: SessionFolder, resources: ExitStack, headless: bool) -> "Lab | Headless":
     day = f"{header.seed}/{header.session}/{len(folder.recordings())}"
     if headless:
-        from experiments.headless import Headless
+        from experiments.wirings.headless import Headless
 
         return Headless(header.protocol, header.rig, resources, day)
-    from experiments.lab import Lab
+    from experiments.wirings.lab import Lab
 
     require_display()
     return Lab(header.protocol, header.rig, resources, day if header.simulated else None)

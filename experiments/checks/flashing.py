@@ -9,7 +9,7 @@ from experiments.checks.results import Check
 from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, covers, questions, without_flashes
 from experiments.lsl.devices import Listener
 from experiments.lsl.inlet import Inlet
-from experiments.wiring import TriggerLine
+from experiments.wirings.interfaces import TriggerLine
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.rig import Rig

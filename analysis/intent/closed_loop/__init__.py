@@ -1,0 +1,1 @@
+"""Training a closed loop's classifier, and judging what it did."""

@@ -1,0 +1,1 @@
+"""Letting the EEG accept or refuse a selection."""

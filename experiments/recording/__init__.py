@@ -1,0 +1,1 @@
+"""Writing the streams to disk, and reading them back."""

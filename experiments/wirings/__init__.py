@@ -1,0 +1,1 @@
+"""What a task runs against: a lab's devices, or a virtual clock."""
