@@ -73,7 +73,9 @@ def export_bids(data: Path, out: Path, settings: ReadSettings) -> ExportResult:
                 raise OculabError(
                     "BIDS keeps only an ID's Latin letters and digits, which leaves this one empty or like another."
                 )
-            target = mne_bids.BIDSPath(subject, session, header.protocol.task, datatype="eeg", root=out)
+            target = mne_bids.BIDSPath(
+                subject, session, re.sub("[_-]", "", header.protocol.task), datatype="eeg", root=out
+            )
             _write_session(load_recording(folder.path, settings), target)
             exported.append(folder.path)
         except OculabError as error:
@@ -115,22 +117,27 @@ def _write_session(recording: Recording, target: Any) -> None:
         for marker in run.markers
     }
     # The grid's own events count its blocks within the run.
-    by_sample = {(recording.sample_at(m.time), m.event): places.get(id(m), {}) | m.fields for m in recording.markers}
+    by_sample = {(recording.sample_at(m.time), m.label): places.get(id(m), {}) | m.fields for m in recording.markers}
     fields = [
-        by_sample.get((sample, label.partition("/")[0]), {})
-        for sample, label in zip(table["sample"], table["trial_type"], strict=True)
+        by_sample.get((sample, label), {}) for sample, label in zip(table["sample"], table["trial_type"], strict=True)
     ]
     sidecar: dict[str, Any] = {}
     for key, text in _DETAILS.items():
         values = [float(each[key]) if isinstance(each.get(key), int | float) else np.nan for each in fields]
         if np.isfinite(values).any():
             table[_COLUMN_NAMES.get(key, key)], sidecar[_COLUMN_NAMES.get(key, key)] = values, {"Description": text}
+    for key in dict.fromkeys(key for each in fields for key in each.get("details", {})):
+        name = f"detail_{key}" if key in table else key
+        table[name] = [each.get("details", {}).get(key) for each in fields]
+        sidecar[name] = {"Description": "Recorded by the task."}
+    own = dict.fromkeys((m.label for m in recording.markers if m.event == "event"), "An event of the lab's own task.")
     table.to_csv(events, sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n")
     screen = recording.rig.screen
     sidecar["trial_type"] = {
         "Description": "The event.",
         "Levels": {
-            name: (EVENTS | _SPANS).get(name.partition("/")[0], "From the amplifier's own file or stream.")
+            name: own.get(name)
+            or (EVENTS | _SPANS).get(name.partition("/")[0], "From the amplifier's own file or stream.")
             for name in labels
         },
     }

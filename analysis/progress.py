@@ -24,6 +24,12 @@ def showing_progress(console: Console | None) -> Iterator[None]:
         _bars.reset(token)
 
 
+def announce(text: str) -> None:
+    """A result that is known while the work goes on."""
+    if bars := _bars.get():
+        bars.console.print(escape(text), soft_wrap=True)
+
+
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
     bars = _bars.get()
     if bars is None:

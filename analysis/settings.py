@@ -130,6 +130,13 @@ class GazeSettings(Settings):
     """A null test: shuffle the labels of the training and validation data."""
 
 
+class EventsSettings(Settings):
+    channel: Name = "POz"
+    """The electrode at which the events' averages are drawn together."""
+    max_range_uv: float = Field(200.0, gt=0)
+    """An epoch with a larger range in any EEG channel is not averaged."""
+
+
 class StudySettings(Settings):
     min_epochs: int = Field(10, ge=1)
     """A session's condition with fewer epochs is left out of the group's averages and tests, and named."""
@@ -148,10 +155,19 @@ class AnalysisSettings(Settings):
     """Forehead EOG."""
     gaze: GazeSettings = GazeSettings()
     """Gaze position from EEG."""
+    events: EventsSettings = EventsSettings()
+    """Averages by event, for a lab's own task."""
     study: StudySettings = StudySettings()
     """Group results."""
 
 
 def load_settings(path: str | Path | None = None) -> AnalysisSettings:
-    """A settings file, or the defaults."""
+    """Read analysis settings.
+
+    Args:
+        path: A TOML file. Without it, the defaults.
+
+    Returns:
+        Immutable settings. `replace(**changes)` gives a validated copy.
+    """
     return AnalysisSettings() if path is None else parse_settings(AnalysisSettings, read_toml(Path(path)), path)

@@ -63,15 +63,6 @@ class CausalFilter:
         return result
 
 
-def hold_last_finite(data: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """One NaN would stay in a filter for good, so each takes the value before it."""
-    if np.isfinite(data).all():
-        return data
-    padded = np.c_[before, data]
-    source = np.maximum.accumulate(np.where(np.isfinite(padded), np.arange(padded.shape[1]), 0), axis=1)
-    return np.take_along_axis(padded, source, axis=1)[:, 1:]
-
-
 def bin_means(n_samples: int, n_bins: int) -> np.ndarray:
     """A (samples, bins) matrix that averages equal stretches of time."""
     members = np.eye(n_bins)[np.arange(n_samples) * n_bins // n_samples]

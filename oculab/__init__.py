@@ -4,30 +4,38 @@ The names below are the public API. Each loads its libraries when it is first us
 """
 
 import importlib
-import importlib.util
-import sys
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from oculab._packages import pin
 
-def _refuse_shadows() -> None:
-    root = Path(__file__).resolve().parent.parent
-    for name in ("protocols", "stimuli", "experiments", "analysis"):
-        spec = None if name in sys.modules else importlib.util.find_spec(name)
-        origin = spec.origin if spec else getattr(sys.modules.get(name), "__file__", None)
-        if origin is None or Path(origin).resolve().parent != root / name:
-            raise ImportError(
-                f"oculab has a package '{name}', and {origin or 'a folder of that name'} shadows it. Rename yours."
-            )
+if TYPE_CHECKING:  # for editors
+    from analysis.settings import load_settings
+    from experiments.own.api import Participant, Shown, Stage, Task
+    from oculab.analyses import (
+        analyze,
+        analyze_eog,
+        analyze_gaze,
+        analyze_intent,
+        compare_gaze_models,
+        export_bids,
+        export_gaze_samples,
+        inspect,
+        read_raw,
+        study,
+        train_eog_svm,
+    )
+    from oculab.decoding import live, load_decoder
+    from oculab.demonstration import demo
+    from oculab.estimators import GazeRegressor, IntentClassifier
+    from oculab.sessions import check, init, load_protocol, replay, run, simulate_devices
+    from oculab.signals import extract_eog, find_blinks, find_saccades, read_epochs
+    from protocols.errors import OculabError
+    from protocols.rig import load_rig
+    from protocols.version import __version__
 
-
-_refuse_shadows()
-
-from protocols.errors import OculabError  # noqa: E402
-from protocols.version import __version__  # noqa: E402
-
+pin()
 _HOMES = {
-    "oculab.sessions": ("check", "init", "replay", "run", "simulate_devices"),
+    "oculab.sessions": ("check", "init", "load_protocol", "replay", "run", "simulate_devices"),
     "oculab.analyses": (
         "analyze",
         "analyze_eog",
@@ -41,13 +49,52 @@ _HOMES = {
         "study",
         "train_eog_svm",
     ),
+    "oculab.signals": ("extract_eog", "find_blinks", "find_saccades", "read_epochs"),
+    "oculab.estimators": ("GazeRegressor", "IntentClassifier"),
     "oculab.decoding": ("live", "load_decoder"),
     "oculab.demonstration": ("demo",),
-    "protocols.catalogue": ("load_protocol",),
+    "experiments.own.api": ("Participant", "Shown", "Stage", "Task"),
     "protocols.rig": ("load_rig",),
     "analysis.settings": ("load_settings",),
+    "protocols.errors": ("OculabError",),
+    "protocols.version": ("__version__",),
 }
-__all__ = ["OculabError", "__version__", *(name for names in _HOMES.values() for name in names)]
+__all__ = [
+    "GazeRegressor",
+    "IntentClassifier",
+    "OculabError",
+    "Participant",
+    "Shown",
+    "Stage",
+    "Task",
+    "__version__",
+    "analyze",
+    "analyze_eog",
+    "analyze_gaze",
+    "analyze_intent",
+    "check",
+    "compare_gaze_models",
+    "demo",
+    "export_bids",
+    "export_gaze_samples",
+    "extract_eog",
+    "find_blinks",
+    "find_saccades",
+    "init",
+    "inspect",
+    "live",
+    "load_decoder",
+    "load_protocol",
+    "load_rig",
+    "load_settings",
+    "read_epochs",
+    "read_raw",
+    "replay",
+    "run",
+    "simulate_devices",
+    "study",
+    "train_eog_svm",
+]
 
 
 def __getattr__(name: str) -> Any:

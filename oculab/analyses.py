@@ -34,22 +34,49 @@ def _paths(paths: Place | Sequence[Place]) -> list[Path]:
 
 
 def analyze(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
-    """Whichever analysis fits a session folder, an XDF, an epochs file or an EEGEyeNet file."""
-    from analysis.dispatch import analyse
+    """Whichever analysis fits a session folder, an XDF, an epochs file or an EEGEyeNet file.
+
+    Args:
+        path: What to analyse.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+    """
+    from oculab.dispatch import analyse
 
     return analyse(Path(path), Path(out) if out else None, as_settings(settings))
 
 
 def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
-    """A balls session, or any two-class -epo.fif."""
-    from analysis.dispatch import run_intent
+    """Classify a balls session, or any epochs of two classes.
+
+    Args:
+        path: The session, its XDF, or epochs from MNE or EEGLAB.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+    """
+    from analysis.pipelines import run_intent
 
     return run_intent(Path(path), Path(out) if out else None, as_settings(settings))
 
 
 def analyze_eog(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
-    """HEO and VEO from the four forehead electrodes of any continuous recording."""
-    from analysis.dispatch import run_eog
+    """HEO and VEO from the four forehead electrodes of any continuous recording.
+
+    Args:
+        path: A session or a file. Name its electrodes in the settings' `eog.forehead`.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+    """
+    from analysis.pipelines import run_eog
 
     return run_eog(Path(path), Path(out) if out else None, as_settings(settings))
 
@@ -62,9 +89,21 @@ def analyze_gaze(
     out: Place | None = None,
     settings: SettingsSource = None,
 ) -> "AnalysisResult":
-    """Gaze from grid sessions or an .npz. `model` is a method to train, or the folder of a saved model to apply."""
-    from analysis.dispatch import default_out
+    """Train a gaze model, or score a saved one.
+
+    Args:
+        paths: Grid sessions or one .npz; for a saved model, any sessions with a tracker.
+        model: A method to train, or the folder of a saved model to apply.
+        fine_tune: Adapt the saved model on the first block, and test on the rest.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+        Errors are in mm and degrees.
+    """
     from analysis.gaze.pipeline import apply_gaze, train_gaze
+    from analysis.pipelines import default_out
 
     sources, options, methods = _paths(paths), as_settings(settings), get_args(GazeMethod)
     folder = Path(out or default_out(sources[0] if len(sources) == 1 else Path("sessions"), "gaze"))
@@ -87,7 +126,18 @@ def compare_gaze_models(
     out: Place | None = None,
     settings: SettingsSource = None,
 ) -> "AnalysisResult":
-    """Tables 3 to 5 of Fuhl et al. for a data set, with all networks unless some are named."""
+    """Tables 3 to 5 of Fuhl et al. for a data set.
+
+    Args:
+        paths: Grid sessions, folders of them, or one .npz.
+        repeats: Runs of each network.
+        networks: Their names. Without any, all.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+    """
     from analysis.gaze.comparison import compare_models
 
     return compare_models(
@@ -96,7 +146,16 @@ def compare_gaze_models(
 
 
 def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings: SettingsSource = None) -> Path:
-    """Write grid sessions' windows in EEGEyeNet's layout."""
+    """Write grid sessions' windows in EEGEyeNet's layout.
+
+    Args:
+        paths: Grid sessions, folders of them, or one .npz.
+        npz: The file to write, in microvolts and the benchmark's pixels.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        That file.
+    """
     from analysis.gaze.eegeyenet import write_npz
     from analysis.gaze.pipeline import open_samples
 
@@ -111,7 +170,17 @@ def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings:
 def train_eog_svm(
     paths: Place | Sequence[Place] = (), *, simulate: int = 0, out: Place | None = None, settings: SettingsSource = None
 ) -> "AnalysisResult":
-    """Make the SVM's examples from recordings with reference electrodes, or from `simulate` simulated participants."""
+    """Make the examples that the component SVM learns from.
+
+    Args:
+        paths: Recordings with reference electrodes, or folders of them.
+        simulate: Use this many simulated participants instead.
+        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
+    """
     from analysis.eog.training import collect_examples, report_examples
     from analysis.progress import track
     from analysis.reading.load import load_recording
@@ -132,14 +201,30 @@ def train_eog_svm(
 
 
 def inspect(path: Place, *, settings: SettingsSource = None) -> "Inspection":
-    """A file's or session's `streams` as a data frame, with `notes` and `problems`."""
+    """Describe a file or a session, without analysing it.
+
+    Args:
+        path: Anything that a command reads.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        Its `streams` as a data frame, with rates in Hz and durations in seconds; `notes`; and `problems`.
+    """
     from analysis.reading.inspection import inspect_path
 
     return inspect_path(Path(path), as_settings(settings).read)
 
 
 def read_raw(path: Place, *, settings: SettingsSource = None) -> Any:
-    """Any recording as an `mne.io.Raw` in volts, with markers, gaps, pauses and redone runs as annotations."""
+    """Open any recording.
+
+    Args:
+        path: A session, or a file of any known format.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        An `mne.io.Raw` in volts, with events, gaps, pauses and redone runs as annotations.
+    """
     from analysis.reading.load import load_recording
 
     return load_recording(Path(path), as_settings(settings).read).to_raw()
@@ -154,16 +239,38 @@ def study(
     scheduler: str | None = None,
     settings: SettingsSource = None,
 ) -> "StudyResult":
-    """Analyse what is new in a data folder and write the group results. `exclude` maps participants to reasons."""
+    """Analyse what is new in a data folder, and write the group results.
+
+    Args:
+        data: The folder that sessions were recorded to.
+        out: The folder for the results. Without it, `study` in `data`.
+        exclude: Reasons, by participant or by ID/SESSION.
+        jobs: Sessions to analyse at once.
+        scheduler: A Dask scheduler's address.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `report`, its `verdict` and `warnings`, and the sessions that were `analysed`, `reused` or `failed`.
+    """
     from analysis.study.run import run_study
+    from oculab.dispatch import STUDY
 
     return run_study(
-        Path(data), Path(out or Path(data, "study")), as_settings(settings), exclude or {}, jobs, scheduler
+        STUDY, Path(data), Path(out or Path(data, "study")), as_settings(settings), exclude or {}, jobs, scheduler
     )
 
 
 def export_bids(data: Place, out: Place, *, settings: SettingsSource = None) -> "ExportResult":
-    """Write a data folder's sessions as EEG-BIDS."""
-    from analysis import bids
+    """Write a data folder's sessions as EEG-BIDS.
 
-    return bids.export_bids(Path(data), Path(out), as_settings(settings).read)
+    Args:
+        data: The folder that sessions were recorded to.
+        out: A new or empty folder.
+        settings: Analysis settings, a dictionary of their tables, or a file.
+
+    Returns:
+        The `folder`, the sessions `exported`, and those `skipped` with their reasons.
+    """
+    from analysis.bids import export_bids as export
+
+    return export(Path(data), Path(out), as_settings(settings).read)

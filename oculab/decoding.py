@@ -1,23 +1,35 @@
-"""The public functions for live decoding."""
+"""The public functions for live decoding. Run as a module, it is the process that decodes a session's gaze."""
 
 import math
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from analysis.models import load_card
+from experiments.child import Parent, serve
 from experiments.lsl.devices import connect
 from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.scope import configure
 from oculab.sessions import RigSource, as_rig
 from protocols.decoders import LiveDecoder
 from protocols.errors import OculabError
+from protocols.rig import Rig
 
 
 def load_decoder(model: str | Path) -> LiveDecoder:
-    """A saved model as a causal decoder, to feed from your own code with `process(volts, times)`."""
+    """A saved model as a causal decoder, to feed from your own code.
+
+    Args:
+        model: The `model` folder of an analysis.
+
+    Returns:
+        A decoder. `process(volts, times)` takes (`ch_names`, samples) at `sfreq`, with times in seconds, and gives
+        stamps and values for each of `outputs`. An intent decoder also has `trigger(time)`, and answers with rows of
+        that trigger's number, the probability, and 1 to accept. A continuous gaze decoder also has `anchor`.
+    """
     kind = load_card(path := Path(model)).kind
     if kind == "eog":
         from analysis.eog.live import EogDecoder
@@ -33,24 +45,48 @@ def load_decoder(model: str | Path) -> LiveDecoder:
 
 
 def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None = None) -> None:
-    """Apply a saved model to the rig's EEG stream and publish the result on LSL, until Ctrl-C or for `duration_s`."""
-    for pool in ("INTRAOP", "INTEROP"):  # waking threads takes longer than one window's work, and cores from the task
-        os.environ.setdefault(f"TF_NUM_{pool}_THREADS", "1")
-    setup, decoder, simulated = as_rig(rig), load_decoder(model), load_card(Path(model)).simulated
-    configure(setup.lsl)
-    inlets, failures = connect(setup.replace(eeg={"source": "lsl"}, gaze={"source": "none"}))
-    if failures:
-        raise OculabError(failures[0].fix)
-    feed, end = Feed(decoder, inlets["eeg"].info, setup, simulated), time.monotonic() + (duration_s or math.inf)
+    """Apply a saved model to the rig's EEG stream, and publish the result on LSL.
 
-    def announce(uids: list[str]) -> None:
-        if simulated:
+    Args:
+        model: The `model` folder of an analysis.
+        rig: A rig, or its file. Without it, the defaults.
+        duration_s: Without it, until Ctrl-C.
+    """
+    end = time.monotonic() + (duration_s or math.inf)
+
+    def announce(feed: Feed) -> None:
+        if load_card(Path(model)).simulated:
             print("This model was trained on SIMULATED data.")
         for info in feed.outputs:
-            print(
-                f"Publishing {info.name}: " + "; ".join(f"{key} {value}" for key, value in info.notes.items()),
-                flush=True,
-            )
+            notes = "; ".join(f"{key} {value}" for key, value in info.notes.items())
+            print(f"Publishing {info.name}: {notes}", flush=True)
 
+    _serve(Path(model), as_rig(rig), "", announce, lambda: time.monotonic() > end)
+
+
+def _serve(model: Path, rig: Rig, source_prefix: str, ready: Callable[[Feed], None], stop: Callable[[], bool]) -> None:
+    for pool in ("INTRAOP", "INTEROP"):  # waking threads takes longer than one window's work, and cores from the task
+        os.environ.setdefault(f"TF_NUM_{pool}_THREADS", "1")
+    decoder = load_decoder(model)
+    configure(rig.lsl)
+    inlets, failures = connect(rig.replace(eeg={"source": "lsl"}, gaze={"source": "none"}), source_prefix)
+    if failures:
+        raise OculabError(failures[0].fix)
+    feed = Feed(decoder, inlets["eeg"].info, rig, load_card(model).simulated)
     with threadpool_limits(1):
-        serve_decoder(feed, inlets["eeg"], None, announce, lambda: time.monotonic() > end)
+        serve_decoder(feed, inlets["eeg"], None, lambda uids: ready(feed), stop)
+
+
+def _decode_gaze(parent: Parent) -> None:
+    rig = Rig.model_validate(parent.settings["rig"])
+    _serve(
+        Path(rig.gaze.model or ""),
+        rig,
+        parent.settings["prefix"],
+        lambda _: parent.send(ready=True),
+        parent.gone.is_set,
+    )
+
+
+if __name__ == "__main__":
+    serve(_decode_gaze)

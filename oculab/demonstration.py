@@ -13,7 +13,14 @@ from protocols.session import find_sessions
 
 
 def demo(out: str | Path = "oculab-demo") -> StudyResult:
-    """Needs no display and no hardware. A second call adds another simulated participant."""
+    """Run and analyse three simulated sessions, with no display. A second call adds another participant.
+
+    Args:
+        out: Where the sessions and reports go.
+
+    Returns:
+        What `study` returns.
+    """
     headers = [folder.header() for folder in find_sessions(Path(out))]
     if not all(header.simulated for header in headers):
         raise OculabError(f"{out} holds real sessions. Give the demo a folder of its own with --out.")

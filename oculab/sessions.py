@@ -2,29 +2,80 @@
 
 import time
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import rich.console
 
 from experiments.checks.machine import check_disk
 from experiments.checks.results import Check
-from experiments.session.start import JudgeMaker, SessionResult, new_header, resumed_header, run_session
+from experiments.session.cast import Cast
+from experiments.session.start import SessionResult, new_header, resumed_header, run_session
 from experiments.simulation.rig import rehearsal_rig
-from protocols.catalogue import TASKS, Protocol, load_protocol
+from experiments.simulation.role import Role
+from oculab.tasks import BUILT_IN, parts_of
+from protocols import catalogue
+from protocols.catalogue import Protocol
+from protocols.decoders import GAZE_STREAM
 from protocols.errors import OculabError, listing, require_choice
+from protocols.own import OwnProtocol
 from protocols.rig import Rig, load_rig
 from protocols.session import SessionFolder, SessionHeader
 from protocols.template import commented_toml
 
 RigSource = Rig | str | Path | None
+RIG_TITLE = "One lab's screen, devices and keys. Try it with: oculab check --rig rig.toml"
 
 
 def as_rig(rig: RigSource) -> Rig:
-    return rig if isinstance(rig, Rig) else load_rig(rig)
+    setup = rig if isinstance(rig, Rig) else load_rig(rig)
+    if not (setup.gaze.model and setup.gaze.decoded):
+        return setup
+    model = Path(setup.gaze.model.replace("\\", "/"))
+    if isinstance(rig, str | Path) and (beside := Path(rig).parent / model).exists():
+        model = beside
+    return setup.replace(gaze={"model": str(model.resolve()), "stream": {"name": GAZE_STREAM}})
+
+
+def load_protocol(source: str | Path) -> Protocol:
+    """Read a protocol.
+
+    Args:
+        source: A built-in protocol's name, a TOML file, or the Python file of a lab's own task, which is executed.
+
+    Returns:
+        Immutable settings. `replace(**changes)` gives a validated copy.
+    """
+    if Path(source).suffix.lower() == ".py":
+        from experiments.own.loading import load_own_protocol
+
+        return load_own_protocol(Path(source))
+    return catalogue.load_protocol(source)
 
 
 def _as_protocol(protocol: Protocol | str | Path) -> Protocol:
     return load_protocol(protocol) if isinstance(protocol, str | Path) else protocol
+
+
+def _cast(protocol: Protocol, rig: Rig) -> Cast:
+    role = Role(parts_of(protocol).player)
+    if isinstance(protocol, OwnProtocol):
+        role = Role(role.player, str(protocol.file or ""), protocol.model_dump(mode="json"))
+    cast = Cast(role)
+    if protocol.needs_judge:
+        if rig.eeg.source != "lsl":
+            raise OculabError('The closed loop reads the EEG as it comes. Set eeg.source = "lsl" in the rig.')
+        from oculab.closed_loop import make_judge
+
+        cast = replace(cast, make_judge=make_judge)
+    if rig.gaze.model and rig.gaze.decoded:
+        from analysis.models import load_card
+        from oculab.decoding import load_decoder
+
+        load_card(Path(rig.gaze.model), "gaze")
+        cast = replace(cast, load_gaze=partial(load_decoder, rig.gaze.model), gaze_module="oculab.decoding")
+    return cast
 
 
 def run(
@@ -40,10 +91,29 @@ def run(
     resume: bool = False,
     mouse: bool = False,
     override_checks: bool = False,
+    monitor: bool = False,
 ) -> SessionResult:
-    """Run and record a session. `headless` implies `simulate`; `mouse` is a try-out with the mouse as gaze."""
+    """Run and record a session.
+
+    Args:
+        protocol: A protocol, or what `load_protocol` takes.
+        participant: Their ID.
+        session: The session's ID.
+        rig: A rig, or its file. Without it, the defaults.
+        data: The data folder.
+        seed: Without it, one from the two IDs.
+        simulate: Use the simulated participant and devices.
+        headless: Simulate without a window, faster than real time.
+        resume: Go on at the first unfinished run.
+        mouse: A try-out with the mouse as gaze.
+        override_checks: Record although a check fails.
+        monitor: Open the experimenter's window too.
+
+    Returns:
+        The session's `folder`, and whether it is `complete`.
+    """
     header, folder = plan(protocol, participant, session, rig, data, seed, simulate or headless, resume, mouse)
-    return conduct(header, folder, headless, resume, override_checks)
+    return conduct(header, folder, headless, resume, override_checks, monitor)
 
 
 def plan(
@@ -73,26 +143,15 @@ def plan(
 
 
 def conduct(
-    header: SessionHeader, folder: SessionFolder, headless: bool, resume: bool, override_checks: bool
+    header: SessionHeader, folder: SessionFolder, headless: bool, resume: bool, override_checks: bool, monitor: bool
 ) -> SessionResult:
-    chosen = header.protocol
-    judge: JudgeMaker | None = None
-    if chosen.task == "balls" and chosen.closed_loop.enabled:
-        if header.rig.eeg.source != "lsl":
-            raise OculabError('The closed loop reads the EEG as it comes. Set eeg.source = "lsl" in the rig.')
-        from oculab.closed_loop import make_judge
-
-        judge = make_judge
-    terminal = rich.console.Console(highlight=False)
-    return run_session(
-        header,
-        folder,
-        terminal,
-        headless=headless,
-        resume=resume,
-        override_checks=override_checks,
-        make_judge=judge,
+    task, cast = (
+        parts_of(header.protocol).load("procedure")(header.protocol, header.rig),
+        _cast(header.protocol, header.rig),
     )
+    terminal = rich.console.Console(highlight=False)
+    options = {"headless": headless, "resume": resume, "override_checks": override_checks, "monitor": monitor}
+    return run_session(header, folder, task, cast, terminal, **options)
 
 
 def check(
@@ -102,27 +161,44 @@ def check(
     data: str | Path = "data",
     simulate: bool = False,
 ) -> list[Check]:
-    """Check the devices, the display and the disk. Each result has `name`, `status`, `found` and `fix`."""
-    from experiments.session.procedure import TASKS as RUNNERS
+    """Check the devices, the display and the disk.
+
+    Args:
+        rig: A rig, or its file. Without it, the defaults.
+        protocol: The protocol to check for.
+        data: The data folder, whose free space is checked.
+        simulate: Check the simulated devices.
+
+    Returns:
+        Checks, each with `name`, `status` (ok, warn, fail or stop), `found` and `fix`.
+    """
     from experiments.wirings.lab import Lab
 
     chosen, setup = _as_protocol(protocol), rehearsal_rig(as_rig(rig), 0) if simulate else as_rig(rig)
     if rig is None and simulate:
         setup = setup.replace(screen={"fullscreen": False})
-    length_s = sum(RUNNERS[chosen.task](chosen, setup).length_s(each) + each.rest_before_s for each in chosen.runs("1"))
+    task = parts_of(chosen).load("procedure")(chosen, setup)
+    length_s = sum(task.length_s(each) + each.rest_before_s for each in chosen.runs("1"))
     with ExitStack() as resources:
-        lab = Lab(chosen, setup, resources, "check" if simulate else None)
+        lab = Lab(chosen, setup, _cast(chosen, setup), resources, "check" if simulate else None)
         return [*lab.checks, check_disk(Path(data), list(lab.devices.values()), length_s)]
 
 
 def simulate_devices(
     task: str = "balls", *, rig: RigSource = None, seed: int = 0, duration_s: float | None = None
 ) -> None:
-    """Send a resting simulated participant's streams on this machine, to try `check` or `live` against."""
+    """Send a resting simulated participant's streams on this machine, to try `check` or `live` against.
+
+    Args:
+        task: Whose electrodes: balls, imitation or grid.
+        rig: A rig, or its file. Without it, the defaults.
+        seed: Chooses the person.
+        duration_s: Without it, until Ctrl-C.
+    """
     from experiments.simulation.process import SimulatorProcess
 
-    task = require_choice("task", task, TASKS)
-    simulator = SimulatorProcess(task, rehearsal_rig(as_rig(rig), seed), "resting")
+    role = Role(BUILT_IN[require_choice("task", task, BUILT_IN)].player)
+    simulator = SimulatorProcess(role, rehearsal_rig(as_rig(rig), seed), "resting")
     try:
         simulator.child.expect("ready")
         end = time.monotonic() + (duration_s or float("inf"))
@@ -131,19 +207,36 @@ def simulate_devices(
         simulator.child.close()
 
 
-def init(folder: str | Path = ".") -> list[Path]:
-    """Write commented protocols, a rig and analysis settings. Never overwrites."""
+def init(folder: str | Path = ".", *, task: str | None = None) -> list[Path]:
+    """Write files to start from. Nothing is ever overwritten.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        task: A name for a task of your own. Then NAME.py is written, and a rig and settings unless they are there.
+            Without it: the three protocols, a rig and analysis settings, all commented.
+
+    Returns:
+        The files that were written.
+    """
     from analysis.settings import AnalysisSettings
+    from experiments.own.loading import require_task_name
 
     texts = {
-        task: commented_toml(load_protocol(task), f"Run with: oculab run {task}.toml --participant ID --rig rig.toml")
-        for task in TASKS
+        "rig.toml": commented_toml(Rig(), RIG_TITLE),
+        "settings.toml": commented_toml(
+            AnalysisSettings(), "Analysis settings. Use with: oculab analyze PATH --settings settings.toml"
+        ),
     }
-    texts["rig"] = commented_toml(Rig(), "One lab's screen, devices and keys. Try it with: oculab check --rig rig.toml")
-    texts["settings"] = commented_toml(
-        AnalysisSettings(), "Analysis settings. Use with: oculab analyze PATH --settings settings.toml"
-    )
-    files = {Path(folder, f"{name}.toml"): text for name, text in texts.items()}
+    if task is None:
+        title = "Run with: oculab run {}.toml --participant ID --rig rig.toml"
+        texts = {f"{name}.toml": commented_toml(load_protocol(name), title.format(name)) for name in BUILT_IN} | texts
+    else:
+        name = require_task_name(task.removesuffix(".py")) + ".py"
+        template = Path(__file__).with_name("task_template.py.txt").read_text(encoding="utf-8")
+        texts = {name: template.replace("NAME.py", name)} | {
+            k: v for k, v in texts.items() if not Path(folder, k).exists()
+        }
+    files = {Path(folder, name): text for name, text in texts.items()}
     if existing := [path for path in files if path.exists()]:
         raise OculabError(f"{listing(existing)} would be overwritten. Give another folder.")
     Path(folder).mkdir(parents=True, exist_ok=True)
@@ -153,7 +246,14 @@ def init(folder: str | Path = ".") -> list[Path]:
 
 
 def replay(recording: str | Path) -> list[tuple[int, int]]:
-    """Run the gaze rule again over a balls recording's XDF. Returns each trigger's frame number and ball."""
+    """Run the gaze rule again over what was recorded.
+
+    Args:
+        recording: A balls session's XDF.
+
+    Returns:
+        Each trigger's frame number and ball.
+    """
     from experiments.tasks.replay import replay_triggers
 
     return replay_triggers(Path(recording))

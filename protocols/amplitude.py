@@ -65,3 +65,12 @@ def unit_problem(layout: EegFormat, volts: np.ndarray, sfreq: float) -> UnitProb
         )
         return UnitProblem(cause, best if fits else "V, mV, uV or nV")
     return None
+
+
+def hold_last_finite(data: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """One NaN would stay in a filter for good, so each takes the value before it."""
+    if np.isfinite(data).all():
+        return data
+    padded = np.c_[before, data]
+    source = np.maximum.accumulate(np.where(np.isfinite(padded), np.arange(padded.shape[1]), 0), axis=1)
+    return np.take_along_axis(padded, source, axis=1)[:, 1:]

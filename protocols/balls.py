@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections.abc import Sequence
 from itertools import permutations
 from typing import Annotated, Literal, Self
 
@@ -184,6 +185,17 @@ class BallsProtocol(BaseProtocol):
         """The ball numbers to select in SMB and SSB, in order."""
         up = list(range(1, self.balls.count + 1))
         return up + up[-2::-1] if self.descending else up
+
+    @property
+    def scene_objects(self) -> int:
+        return self.balls.count
+
+    @property
+    def needs_judge(self) -> bool:
+        return self.closed_loop.enabled
+
+    def electrodes(self, forehead: Sequence[str]) -> Sequence[str]:
+        return ("POz",)
 
     def runs(self, participant: str) -> list[Run]:
         runs: list[Run] = []

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from protocols.balls import BallsProtocol
-from protocols.errors import OculabError, did_you_mean, require_choice
+from protocols.errors import OculabError, did_you_mean, listing, require_choice
 from protocols.grid import GridProtocol
 from protocols.imitation import ImitationProtocol
+from protocols.own import OwnProtocol
 from protocols.settings import parse_settings, read_toml
 
-Protocol = BallsProtocol | ImitationProtocol | GridProtocol
-TASKS: dict[str, type[Protocol]] = {"balls": BallsProtocol, "imitation": ImitationProtocol, "grid": GridProtocol}
+Protocol = BallsProtocol | ImitationProtocol | GridProtocol | OwnProtocol
+"""Every layout that a file or a session may hold."""
+_NAMED = {kind.model_fields["task"].default: kind for kind in get_args(Protocol) if kind is not OwnProtocol}
 BUILTIN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 
 
@@ -31,5 +33,6 @@ def load_protocol(source: str | Path) -> Protocol:
 
 def parse_protocol(content: Mapping[str, Any], source: object) -> Protocol:
     if "task" not in content:
-        raise OculabError(f'{source} names no task. Add task = "balls", "imitation" or "grid" at its top.')
-    return parse_settings(TASKS[require_choice("task", str(content["task"]), TASKS)], content, source)
+        raise OculabError(f'{source} names no task. At its top, add task = "NAME" with one of {listing(_NAMED)}.')
+    kind = OwnProtocol if content.get("own") else _NAMED[require_choice("task", str(content["task"]), _NAMED)]
+    return parse_settings(kind, content, source)

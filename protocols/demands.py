@@ -46,6 +46,8 @@ class Demands:
             self._paused_from, self.now = None, BETWEEN
         elif marker.event == "movement" and marker.fields.get("movement") in HIDING_THE_EYES:
             self.now = Demand("moving")
+        elif marker.event == "trials_start":
+            self.now = Demand("still", "needed" if marker.fields.get("gaze") else "free")
         elif not self._paused_from:
             self.now = _FROM.get(marker.event, self.now)
         return self.now

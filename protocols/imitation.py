@@ -1,6 +1,7 @@
 """The imitation protocol (Cai et al. 2011)."""
 
-from typing import ClassVar, Literal, get_args
+from collections.abc import Sequence
+from typing import Literal, get_args
 
 from pydantic import Field
 
@@ -71,7 +72,6 @@ class ImitationProtocol(BaseProtocol):
     """Which experiment this is."""
     background: Colour = "#303030"
     """The screen's colour."""
-    uses_gaze: ClassVar[bool] = False
     sessions: int = Field(2, ge=1, le=100)
     """The paper's sessions. Each is one run of the same recording."""
     repeats: int = Field(2, ge=1, le=100)
@@ -93,6 +93,13 @@ class ImitationProtocol(BaseProtocol):
     Paths start from this file's folder."""
     texts: ImitationTexts = ImitationTexts()
     """Everything that the participant reads. Translate freely."""
+
+    @property
+    def uses_gaze(self) -> bool:
+        return False
+
+    def electrodes(self, forehead: Sequence[str]) -> Sequence[str]:
+        return forehead
 
     def runs(self, participant: str) -> list[Run]:
         return [

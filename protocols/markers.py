@@ -37,6 +37,9 @@ EVENTS = {
     "dot": "Grid: the dot appeared at a new position.",
     "block_end": "Grid: the last dot of a block went away.",
     "gaze_off_dot": "Grid: gaze missed several dots in a row.",
+    "trials_start": "A lab's own task: its trials began.",
+    "event": "A lab's own task marked the event `name`, with its `details`.",
+    "note": "The experimenter typed this `text` in the monitor.",
 }
 
 
@@ -55,7 +58,9 @@ class Marker:
 
     @property
     def label(self) -> str:
-        """`event`, or `event/detail`."""
+        """`event`, or `event/detail`; in a lab's own task, its name for the event."""
+        if self.event == "event":
+            return str(self.fields.get("name"))
         detail = self.fields.get("condition") or self.fields.get("movement")
         return f"{self.event}/{detail}" if detail else self.event
 

@@ -1,8 +1,9 @@
 """What every protocol has, and the runs that a session is made of."""
 
 import string
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -84,7 +85,23 @@ class BaseProtocol(Settings):
     texts: Texts = Texts()
     """Everything that the participant reads. Translate freely."""
 
-    uses_gaze: ClassVar[bool] = True
+    @property
+    def uses_gaze(self) -> bool:
+        return True
+
+    @property
+    def scene_objects(self) -> int:
+        """How many positions each frame of the scene stream has."""
+        return 1
+
+    @property
+    def needs_judge(self) -> bool:
+        """Whether a classifier has a say during the session."""
+        return False
+
+    def electrodes(self, forehead: Sequence[str]) -> Sequence[str]:
+        """Those that its analysis cannot do without."""
+        return ()
 
     @property
     def stale_s(self) -> float:

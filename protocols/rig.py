@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from protocols.decoders import GAZE_STREAM
 from protocols.devices import USUAL_LATENCY_S, Clock, GazeLayout, Unit, gaze_profile, profiles
 from protocols.errors import did_you_mean
 from protocols.screen import Screen
-from protocols.settings import Name, Settings, parse_settings, read_toml
+from protocols.settings import Name, Settings, Text, parse_settings, read_toml
 from protocols.simulation import Simulation
 from protocols.streams import MAX_CHANNELS, StreamInfo, StreamMatch
 from protocols.triggers import Triggers
@@ -90,6 +91,8 @@ class Gaze(Settings):
     """The channels of a tracker that has no profile."""
     stream: StreamMatch = StreamMatch()
     """Which stream is the gaze. Needed only where several could be."""
+    model: Text | None = Field(None, examples=["data/sub-01/ses-01/grid/analysis/model"])
+    """A gaze model, to decode gaze from the EEG in place of a tracker."""
 
     @field_validator("profile")
     @classmethod
@@ -97,11 +100,17 @@ class Gaze(Settings):
         return _profile_name(name, list(profiles().gaze))
 
     @property
+    def decoded(self) -> bool:
+        return self.source == "lsl" and (bool(self.model) or self.stream.name == GAZE_STREAM)
+
+    @property
     def latency_s(self) -> float:
         return USUAL_LATENCY_S if self.given_latency_s is None else self.given_latency_s
 
     def known_latency_s(self, info: StreamInfo) -> float | None:
         """The rig's, or else the profile's."""
+        if self.given_latency_s is None and info.name == GAZE_STREAM:
+            return float(info.notes.get("delay_s", USUAL_LATENCY_S))
         return gaze_profile(self.profile, info).latency_s if self.given_latency_s is None else self.given_latency_s
 
     def for_stream(self, info: StreamInfo) -> Self:
@@ -183,5 +192,12 @@ class Rig(Settings):
 
 
 def load_rig(path: str | Path | None = None) -> Rig:
-    """A rig file, or the default rig."""
+    """Read a rig: one lab's screen, devices and keys.
+
+    Args:
+        path: A TOML file. Without it, the defaults.
+
+    Returns:
+        Immutable settings. `replace(**changes)` gives a validated copy.
+    """
     return Rig() if path is None else parse_settings(Rig, read_toml(Path(path), may_be_empty=False), path)

@@ -8,6 +8,7 @@ from pydantic import Field
 from protocols.balls import CONDITIONS
 from protocols.imitation import MOVEMENTS
 from protocols.markers import Marker
+from protocols.own import FIRST_CODE
 from protocols.settings import Name, Settings
 
 CODES = {
@@ -28,6 +29,8 @@ CODES = {
     "question": 15,
     "answer": 16,
     "rating": 17,
+    "note": 18,
+    "trials_start": 100,
     **{f"balls_start/{name}": 21 + index for index, name in enumerate(CONDITIONS)},
     "balls_end": 29,
     **{f"trigger/{name}": 31 + index for index, name in enumerate(CONDITIONS)},
@@ -72,4 +75,6 @@ class Triggers(Settings):
 
 def code_of(marker: Marker) -> int | None:
     """None for a test of the patch, which must never hold up an event's pulse."""
+    if marker.event == "event":
+        return FIRST_CODE + int(marker["index"])
     return CODES.get(marker.label) or CODES.get(marker.event)

@@ -135,6 +135,9 @@ class Painter:
                 dot = self._disc(view.diameter_px, view.colour)
                 dot.pos = view.position
                 dot.draw()
+            case views.OwnView():
+                for stimulus in view.stimuli:
+                    stimulus.draw()
             case views.BlackView():
                 self.box(0, 0, self._width, self._height, "#000000").draw()
             case views.TextView():

@@ -1,6 +1,8 @@
 """What a task asks the display to show. Plain data, so that a task needs no window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,4 +56,11 @@ class RatingView:
     half_width_px: float
 
 
-View = TextView | BlackView | BallsView | DotView | FaceView | RatingView
+@dataclass(frozen=True)
+class OwnView:
+    """The PsychoPy stimuli of a lab's own task."""
+
+    stimuli: Sequence[Any]
+
+
+View = OwnView | TextView | BlackView | BallsView | DotView | FaceView | RatingView

@@ -17,7 +17,7 @@ from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 from stimuli.views import BlackView, RatingView, TextView, View
 
-CLOSED, FOCUS_LOST, FOCUS_BACK = "window-closed", "focus-lost", "focus-back"
+NOT_KEYS = CLOSED, FOCUS_LOST, FOCUS_BACK = "window-closed", "focus-lost", "focus-back"
 """They come among the keys."""
 _GARBAGE = 20_000
 _SYSTEM_FIX = (

@@ -25,7 +25,10 @@ def write_report(result: EogResult, out: Path, settings: AnalysisSettings) -> An
     report.warnings += signals.warnings
     add_quality(report, recording)
     for problem in dict.fromkeys(problems.values()):
-        (report.warnings.append if problem in (problems.get(method), problems.get("ica-svm")) else report.text)(problem)
+        if problem in (problems.get(method), problems.get("ica-svm")):
+            report.warnings.append(problem)
+        else:
+            report.text(problem)
     signals.to_raw().save(report.file("eog_raw.fif"), overwrite=True, verbose="error")
     for name, table in result.tables.items():
         report.save_table(table, name)

@@ -44,7 +44,7 @@ def fit_model(
     split: Split,
     settings: GazeSettings,
     seed: int,
-    checkpoints: Path,
+    checkpoints: Path | None,
 ) -> GazeModel:
     """Reads the training and validation rows only."""
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -30,8 +30,6 @@ class Network:
     centre: np.ndarray
     history: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     """Training and validation error in mm after each pass."""
-    learning: bool = False
-    """Whether the weights may still change after the first prediction."""
 
     def inputs(self, x: np.ndarray) -> np.ndarray:
         scaled = np.divide(x, self.scale, dtype=np.float32)
@@ -39,9 +37,10 @@ class Network:
 
     @cached_property
     def _forward(self) -> Any:
-        if not self.learning:
-            return frozen([self.model])
-        return tf.function(lambda x: self.model(x), [tf.TensorSpec(self.model.input_shape)], autograph=False)
+        return frozen([self.model])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_forward"}
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self._forward(self.inputs(x)).numpy() * _UNIT_MM + self.centre
@@ -78,6 +77,12 @@ class _Trainer:
             step, input_signature=[tf.TensorSpec(model.input_shape), tf.TensorSpec((None, 2))], autograph=False
         )
 
+        self._forward = tf.function(lambda x: model(x), [tf.TensorSpec(model.input_shape)], autograph=False)
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        """With the weights as they are now."""
+        return self._forward(self._network.inputs(x)).numpy() * _UNIT_MM + self._network.centre
+
     def one_pass(self, samples: Samples, rows: np.ndarray, positions: np.ndarray) -> float:
         total, network = 0.0, self._network
         for batch in np.array_split(rows, -(-len(rows) // self._batch_size)):
@@ -96,7 +101,7 @@ def fit_network(
     split: Split,
     settings: GazeSettings,
     seed: int,
-    checkpoints: Path,
+    checkpoints: Path | None,
 ) -> Network:
     """Keeps the pass of least validation error. The same call after an interruption goes on from its checkpoint."""
     ours = name.startswith("spatial-net")
@@ -104,15 +109,16 @@ def fit_network(
     keras.utils.set_random_seed(seed)
     probe = samples.take(split.train[:: max(1, len(split.train) // 200)])
     scale, centre = np.array(probe.std() or 1.0), positions[split.train].mean(axis=0)
-    network = Network(ARCHITECTURES[name](*probe.shape[1:]), scale, centre, learning=True)
+    network = Network(ARCHITECTURES[name](*probe.shape[1:]), scale, centre)
     rate = settings.learning_rate or (1e-3 if ours else 1e-4)
     schedule = _rise_and_fall(rate, passes, -(-len(split.train) // settings.batch_size)) if ours else rate
     trainer = _Trainer(network, schedule, settings.weight_decay * ours, settings.batch_size)
     variables = [*network.model.variables, *trainer.optimizer.variables]
     recipe = f"{name} {seed} {settings.model_dump_json()} {samples.sources}".encode()
     key = hashlib.sha256(recipe + probe.tobytes() + positions.tobytes() + split.train.tobytes()).hexdigest()[:16]
-    path, best, saved_at = checkpoints / f"{name}-{key}.npz", network.model.get_weights(), time.monotonic()
-    if path.is_file():
+    path = checkpoints / f"{name}-{key}.npz" if checkpoints else None
+    best, saved_at = network.model.get_weights(), time.monotonic()
+    if path and path.is_file():
         state = load_arrays(path)
         for index, variable in enumerate(variables):
             variable.assign(state[f"now{index}"])
@@ -123,18 +129,18 @@ def fit_network(
         if name.endswith("redraw"):
             validation, train = np.split(rng.permutation(np.r_[train, validation]), [len(validation)])
         train_error = trainer.one_pass(samples, rng.permutation(train), positions)
-        error = mean_distance(predict_rows(network, samples, validation), positions[validation])
+        error = mean_distance(predict_rows(trainer, samples, validation), positions[validation])
         if error < network.history[:, 1].min(initial=np.inf):
             best = network.model.get_weights()
         network.history = np.vstack([network.history, [train_error, error]])
-        if number in (0, passes - 1) or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
+        if path and (number in (0, passes - 1) or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S):
             state = {f"now{i}": v.numpy() for i, v in enumerate(variables)} | {
                 f"best{i}": w for i, w in enumerate(best)
             }
             _checkpoint(path, state | {"history": network.history})
             saved_at = time.monotonic()
     network.model.set_weights(best)
-    return replace(network, learning=False)
+    return network
 
 
 def _rise_and_fall(peak: float, passes: int, steps_a_pass: int) -> Any:

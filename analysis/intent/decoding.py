@@ -1,5 +1,6 @@
 """Scoring the classifiers: on blocks that they never saw, on the paper's holdout, and against the controls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,15 +35,28 @@ class Decoding:
     controls: dict[str, str] = field(default_factory=dict)
 
 
-def decode(data: Labelled, settings: IntentSettings, seed: int, scores: Scores) -> Decoding:
-    rng, default = np.random.default_rng(seed), settings.methods[0]
+def decode(
+    data: Labelled,
+    settings: IntentSettings,
+    seed: int,
+    scores: Scores,
+    early: Callable[[Design, bool], None] = lambda design, can_tell: None,
+) -> Decoding:
+    """`early` is called once the verdict stands, if networks are still to be trained."""
+    rng, (default, *others) = np.random.default_rng(seed), dict.fromkeys(settings.methods)
     if settings.shuffle_labels:
         data = _with_exchanged_labels(data, rng)
     scorer = _Scorer(data, settings, seed, scores)
-    classifiers = {method: scorer.classifier(method, method, data.eeg) for method in settings.methods}
-    controlled, controls = settings.methods if settings.all_controls else [default], {}
-    for method in (method for method in settings.methods if method in LINEAR or method in controlled):
-        scorer.across_blocks(method, scorer.predictor(method, data.eeg))
+    classifier = scorer.classifier(default, default, data.eeg)
+    scorer.across_blocks(default, scorer.predictor(default, data.eeg))
+    can_tell = scorer.verdict(default)
+    if set(others) - set(LINEAR):
+        early(data.design, can_tell)
+    controlled, controls = [default, *others * settings.all_controls], {}
+    for method in others:
+        scorer.classifier(method, method, data.eeg)
+        if method in LINEAR or method in controlled:
+            scorer.across_blocks(method, scorer.predictor(method, data.eeg))
     for method in controlled:
         for suffix, text, rows in _channel_controls(data):
             controls[name := f"{method}-{suffix}"] = f"{method}, {text}"
@@ -55,8 +69,7 @@ def decode(data: Labelled, settings: IntentSettings, seed: int, scores: Scores) 
         controls[EYE_MOVEMENT] = "The size of eye movement alone"
         scorer.on_holdout(EYE_MOVEMENT, predict(scorer.train, data.y, scorer.test))
         scorer.across_blocks(EYE_MOVEMENT, predict)
-    can_tell = scorer.verdict(default)
-    return Decoding(classifiers[default], *scorer.tables(), data.design, can_tell, controls)
+    return Decoding(classifier, *scorer.tables(), data.design, can_tell, controls)
 
 
 def _with_exchanged_labels(data: Labelled, rng: np.random.Generator) -> Labelled:

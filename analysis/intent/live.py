@@ -35,6 +35,7 @@ class IntentDecoder:
             StreamInfo(INTENT_STREAM, "Decision", [{"label": n} for n in INTENT_CHANNELS], 0, "double64", notes=notes)
         ]
         self._history = History(len(self.ch_names), self._maker.n_wanted + round(_KEPT_S * self.sfreq))
+        self._asked = 0
         self._waiting: list[Marker] = []
         self._classifier.predict(
             self._maker(np.zeros((len(self.ch_names), self._maker.n_needed)))[None]
@@ -43,6 +44,12 @@ class IntentDecoder:
     def see(self, marker: Marker) -> None:
         if marker.event == "trigger":
             self._waiting.append(marker)
+
+    def trigger(self, time: float) -> int:
+        """Ask for a verdict on the EEG up to this time. Returns the number that its row will begin with."""
+        self._asked += 1
+        self.see(Marker("trigger", self._asked, time=time))
+        return self._asked
 
     def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
         self._history.append(data, times)

@@ -37,6 +37,9 @@ class Networks:
     def _forward(self) -> Any:
         return frozen(self.models)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_forward"}
+
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self._forward(_inputs(x, self.resampling)).numpy()[:, 1].astype(float)
 

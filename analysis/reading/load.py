@@ -19,7 +19,8 @@ from analysis.reading.signals import to_recording
 from analysis.reading.task_log import absent_streams, read_gaze, read_task_log, require_overlap
 from analysis.reading.track import Track, join_tracks
 from analysis.settings import ReadSettings
-from analysis.signals import hold_last_finite, stretches
+from analysis.signals import stretches
+from protocols.amplitude import hold_last_finite
 from protocols.errors import OculabError, listing
 from protocols.rig import Rig, load_rig
 from protocols.session import SessionFolder

@@ -89,6 +89,9 @@ def quality_rows(recording: Recording, warnings: list[str]) -> Iterator[tuple[st
         yield "Triggers", "{} sent; {} missing, {} extra".format(*quality.triggers)
     alarms = Counter(marker["reason"] for marker in recording.markers if marker.event == "alarm")
     yield "Alarms", "; ".join(reason + f" ({n} times)" * (n > 1) for reason, n in alarms.items()) or "none"
+    for note in (marker for marker in recording.markers if marker.event == "note"):
+        minute, second = divmod(int(np.abs(recording.times - note.time).argmin() / recording.sfreq), 60)
+        yield f"Note at {minute}:{second:02d}", str(note["text"])
     tries = attempts(recording.markers)
     ends = [end for run in recording.runs() for end in run.events("run_end")]
     dropped, frames = sum(end["dropped"] for end in ends), sum(end["frames"] for end in ends)

@@ -7,7 +7,7 @@ import pandas as pd
 from analysis.intent.classifier import fit_classifier
 from analysis.intent.figures import averages_figure
 from analysis.intent.metrics import auc, auc_interval
-from analysis.intent.sections import behaviour_table
+from analysis.intent.report import behaviour_table
 from analysis.intent.summaries import LAST_S
 from analysis.models import load_arrays
 from analysis.reporting.plots import scalp_maps

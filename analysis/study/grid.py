@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.gaze.baselines import FIXED_ORDER
+from analysis.gaze.epochs import WINDOWS
 from analysis.gaze.errors import add_errors, error_table
 from analysis.gaze.model import CONTINUOUS, calibrate, fit_model
 from analysis.gaze.regression import predict_rows
@@ -18,7 +19,6 @@ from analysis.progress import track
 from analysis.reporting.tables import Scores
 from analysis.settings import GazeSettings
 from analysis.study.group import Group, participant_folds
-from analysis.study.jobs import WINDOWS
 
 
 def add_grid(group: Group) -> str:

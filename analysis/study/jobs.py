@@ -1,37 +1,53 @@
 """One job a session, run here, on this machine's cores, or on a Dask cluster that shares the file system."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from analysis.progress import showing_progress
 from analysis.settings import AnalysisSettings
 from analysis.study.cache import remember
 from protocols.errors import OculabError
+from protocols.procedure import BaseProtocol
 from protocols.version import __version__
 
-WINDOWS = "windows.npz"
-_WINDOW_SAMPLES = 50
+if TYPE_CHECKING:
+    from analysis.reporting.report import AnalysisResult
 
 
 @dataclass(frozen=True)
 class Job:
     session: Path
     out: Path
-    task: str
     key: str
     settings: str
     version: str = __version__
 
 
-def run_job(job: Job, share_cores: bool = True) -> str:
+class Section(NamedTuple):
+    """A task's place in a study."""
+
+    rank: int
+    title: str
+    settings: str
+    add: str
+    """The function that writes it, as module:name."""
+
+
+class Study(NamedTuple):
+    """What a study needs to know of the tasks."""
+
+    run_job: Callable[..., str]
+    section: Callable[[BaseProtocol], Section]
+
+
+def attempt(job: Job, analyse: Callable[[Path, Path, AnalysisSettings], "AnalysisResult"], share_cores: bool) -> str:
     """An empty string, or why the session failed."""
     if share_cores:
         os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1")
     from threadpoolctl import threadpool_limits
-
-    from analysis.dispatch import analyse
 
     try:
         if job.version != __version__ or not job.session.is_dir():
@@ -41,8 +57,6 @@ def run_job(job: Job, share_cores: bool = True) -> str:
         settings = AnalysisSettings.model_validate_json(job.settings)
         with threadpool_limits(1), showing_progress(None):  # one thread everywhere, so the sums come out the same
             result = analyse(job.session, job.out, settings)
-            if job.task == "grid":
-                _save_windows(job, settings)
         remember(job.out, job.key, verdict=result.verdict, warnings=len(result.warnings))
     except OculabError as error:
         return str(error)
@@ -51,26 +65,12 @@ def run_job(job: Job, share_cores: bool = True) -> str:
     return ""
 
 
-def _save_windows(job: Job, settings: AnalysisSettings) -> None:
-    """Small enough for every participant's to be trained on together."""
-    import numpy as np
-
-    from analysis.gaze.sessions import COLUMNS, session_samples
-    from analysis.reading.load import load_recording
-    from analysis.signals import bin_means
-
-    samples = session_samples(load_recording(job.session, settings.read), settings.gaze, settings.seed)
-    means = bin_means(samples.n_times, min(_WINDOW_SAMPLES, samples.n_times)).T.astype(np.float32)
-    x = np.concatenate([means @ batch for batch in samples.batches(np.arange(len(samples.table)))])
-    np.savez(job.out / WINDOWS, x=x, table=samples.table[COLUMNS[1:]].to_numpy(float), ch_names=samples.ch_names)
-
-
-def run_jobs(jobs: list[Job], n_jobs: int, scheduler: str | None) -> Iterator[str]:
+def run_jobs(run_job: Callable[..., str], jobs: list[Job], n_jobs: int, scheduler: str | None) -> Iterator[str]:
     """Each job's outcome, in order."""
     if not jobs:
         return
     if scheduler:
-        yield from _on_cluster(jobs, scheduler)
+        yield from _on_cluster(run_job, jobs, scheduler)
         return
     import joblib
 
@@ -82,7 +82,7 @@ def run_jobs(jobs: list[Job], n_jobs: int, scheduler: str | None) -> Iterator[st
         yield from joblib.Parallel(workers, return_as="generator")(joblib.delayed(run_job)(job) for job in jobs)
 
 
-def _on_cluster(jobs: list[Job], address: str) -> Iterator[str]:
+def _on_cluster(run_job: Callable[..., str], jobs: list[Job], address: str) -> Iterator[str]:
     from distributed import Client
 
     try:

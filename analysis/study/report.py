@@ -2,19 +2,17 @@
 
 import os
 from pathlib import Path
+from pkgutil import resolve_name
 from urllib.parse import quote
 
 import pandas as pd
 
-from analysis.eog.figures import correlation_figure
-from analysis.eog.scoring import add_separations, method_table
 from analysis.reporting.report import AnalysisResult, Link, Report
 from analysis.reporting.tables import SCORE_COLUMNS, Scores, read_tsv
 from analysis.settings import AnalysisSettings
-from analysis.study.balls import add_balls
 from analysis.study.entries import Entry
-from analysis.study.grid import add_grid
 from analysis.study.group import Group, Session
+from analysis.study.jobs import Study
 from analysis.study.pooling import protocol_differences
 from protocols.errors import OculabError, counted
 
@@ -27,22 +25,21 @@ _METHODS = (
 )
 
 
-def write_study_report(entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings) -> AnalysisResult:
+def write_study_report(
+    study: Study, entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings
+) -> AnalysisResult:
     report, verdicts, tables = Report(out, "Study report", simulated), [], []
     done = [
         Session(entry.name, entry.header, entry.out) for entry in entries if entry.status == "analysed" and entry.header
     ]
-    for task, title, add in (
-        ("balls", "Moving balls", add_balls),
-        ("imitation", "Imitation", _add_imitation),
-        ("grid", "Grid", add_grid),
-    ):
+    sections = {session.header.protocol.task: study.section(session.header.protocol) for session in done}
+    for task, (_, title, _, add) in sorted(sections.items(), key=lambda item: item[1]):
         if sessions := [session for session in done if session.header.protocol.task == task]:
             scores = pd.concat([_scores_of(session) for session in sessions], ignore_index=True)
             group = Group(sessions, scores, report, settings, Scores("group", task, "auto", simulated))
             report.heading(f"{title}: {counted(len(group.people), 'participant')}")
             try:
-                verdicts.append(add(group))
+                verdicts.append(resolve_name(add)(group))
             except OculabError as error:
                 report.warnings.append(f"{title}: the group results are not complete. {error}")
             if unlike := protocol_differences({session.name: session.header for session in group.sessions}):
@@ -65,29 +62,9 @@ def write_study_report(entries: list[Entry], out: Path, simulated: bool, setting
     counts = ", ".join(f"{count} {status}" for status, count in rows["status"].value_counts().items())
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=SCORE_COLUMNS)
     verdict = " ".join(["SIMULATED."] * simulated + [f"Sessions: {counts}.", *verdicts])
-    return report.finish(verdict, _METHODS, table, settings, ["intent", "eog", "gaze", "study"])
+    return report.finish(verdict, _METHODS, table, settings, ["intent", "eog", "gaze", "events", "study"])
 
 
 def _scores_of(session: Session) -> pd.DataFrame:
     table = read_tsv(session.folder / "scores.tsv")
     return table.assign(participant=session.participant, session=session.header.session, source=session.name)
-
-
-def _add_imitation(group: Group) -> str:
-    means = group.by_participant()
-    rows = means[means["metric"].isin(["heo_r", "veo_r"])]
-    if not len(rows):
-        group.report.text("No session has reference electrodes, so there are no correlations.")
-        return ""
-    group.add_means(means[means["metric"].str.endswith("_r")])
-    group.report.table(method_table(means), "Means across participants; scores.tsv has their intervals.")
-    add_separations(group.report, means)
-    group.report.figure(
-        correlation_figure(rows), "imitation", "Correlation by movement and method, across participants."
-    )
-    default = group.scores.query("default")["method"].iloc[0]
-    overall = rows[(rows["method"] == default) & (rows["subset"] == "all")].groupby("metric")["value"].mean()
-    found = " and ".join(
-        f"{overall[f'{name.lower()}_r']:.2f} for {name}" for name in ("HEO", "VEO") if f"{name.lower()}_r" in overall
-    )
-    return f"Imitation: the mean correlation with the reference is {found}."

@@ -9,10 +9,8 @@ from analysis.progress import track
 from analysis.settings import AnalysisSettings
 from analysis.study.cache import fingerprint, recall, remember
 from analysis.study.entries import Entry, find_entries
-from analysis.study.jobs import Job, run_jobs
+from analysis.study.jobs import Job, Study, run_jobs
 from protocols.errors import OculabError, counted
-
-_SETTINGS_OF = {"balls": "intent", "imitation": "eog", "grid": "gaze"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,13 @@ class StudyResult:
 
 
 def run_study(
-    root: Path, out: Path, settings: AnalysisSettings, exclude: Mapping[str, str], n_jobs: int, scheduler: str | None
+    study: Study,
+    root: Path,
+    out: Path,
+    settings: AnalysisSettings,
+    exclude: Mapping[str, str],
+    n_jobs: int,
+    scheduler: str | None,
 ) -> StudyResult:
     if n_jobs < 1:
         raise OculabError(f"--jobs must be 1 or more, not {n_jobs}.")
@@ -39,7 +43,7 @@ def run_study(
     jobs, reused = {}, []
     for index, entry in enumerate(entries):
         if entry.header and entry.status != "excluded":
-            task = entry.header.protocol.task
+            table = study.section(entry.header.protocol).settings
             named = [
                 Path(name)
                 for name in (settings.read.rig, settings.eog.svm, settings.eog.filter, *settings.read.eeg_files)
@@ -47,13 +51,15 @@ def run_study(
             ]
             files = [path for path in (root / entry.name).iterdir() if path.name != ".lock"]
             files += [inner for path in named for inner in (path, *path.rglob("*"))]
-            entry.key = fingerprint(files, settings.model_dump_json(include={"seed", "read", _SETTINGS_OF[task]}))
+            entry.key = fingerprint(files, settings.model_dump_json(include={"seed", "read", table}))
             if recall(entry.out, entry.key):
                 reused.append(entry.name)
             else:
-                jobs[index] = Job(root / entry.name, entry.out, task, entry.key, settings.model_dump_json())
+                jobs[index] = Job(root / entry.name, entry.out, entry.key, settings.model_dump_json())
     outcomes = track(
-        run_jobs(list(jobs.values()), n_jobs, scheduler), f"Analysing {counted(len(jobs), 'session')}", len(jobs)
+        run_jobs(study.run_job, list(jobs.values()), n_jobs, scheduler),
+        f"Analysing {counted(len(jobs), 'session')}",
+        len(jobs),
     )
     for failure, index in zip(outcomes, jobs, strict=True):
         entries[index].detail = failure
@@ -67,23 +73,29 @@ def run_study(
     simulated = [entry for entry in entries if entry.header and entry.header.simulated]
     mixed = 0 < len(simulated) < sum(entry.header is not None for entry in entries)
     record = _report(
-        [entry for entry in entries if not (mixed and entry in simulated)], out, bool(simulated) and not mixed, settings
+        study,
+        [entry for entry in entries if not (mixed and entry in simulated)],
+        out,
+        bool(simulated) and not mixed,
+        settings,
     )
     if mixed:
-        _report(simulated, out / "simulated", True, settings)
+        _report(study, simulated, out / "simulated", True, settings)
     failed = {entry.name: entry.detail for entry in entries if entry.status == "failed"}
     analysed = [entries[index].name for index in jobs if entries[index].name not in failed]
     apart = out / "simulated" / "report.html" if mixed else None
     return StudyResult(out / "report.html", record["verdict"], analysed, reused, failed, apart, record["warnings"])
 
 
-def _report(entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings) -> dict[str, Any]:
+def _report(
+    study: Study, entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings
+) -> dict[str, Any]:
     key = fingerprint(
         [], [(entry.name, entry.key, entry.status, entry.detail) for entry in entries], settings.model_dump_json()
     )
     if not (record := recall(out, key)):
         from analysis.study.report import write_study_report
 
-        result = write_study_report(entries, out, simulated, settings)
+        result = write_study_report(study, entries, out, simulated, settings)
         record = remember(out, key, verdict=result.verdict, warnings=result.warnings)
     return record

@@ -11,13 +11,14 @@ from protocols.channels import find_channel
 from protocols.eeg_format import EegFormat
 from protocols.electrodes import HUM, WINDOW, Meter, State, judge
 from protocols.errors import OculabError, listing
+from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 from protocols.xdf.timing import regular_timing
 
 _FIX = "Connect or re-gel them, or list them in eeg.ignore."
 
 
-def check_eeg(decoder: EegFormat, probe: Probe, rig: Rig, task: str) -> Iterator[Check]:
+def check_eeg(decoder: EegFormat, probe: Probe, rig: Rig, protocol: BaseProtocol) -> Iterator[Check]:
     sfreq = regular_timing(probe.stamps).sfreq or 1.0
     problem = unit_problem(decoder, decoder.as_recorded(probe.values), sfreq)
     stated = "none stated; microvolts fit the amplitude" if decoder.unit_assumed else "they fit the amplitude"
@@ -28,7 +29,7 @@ def check_eeg(decoder: EegFormat, probe: Probe, rig: Rig, task: str) -> Iterator
     elif decoder.electrodes:
         yield Check("EEG units", "ok", stated)
         yield from _electrodes(decoder, probe, sfreq, rig.eeg.mains_hz)
-    needed = {"imitation": rig.eeg.forehead, "balls": ("POz",)}.get(task, ())
+    needed = protocol.electrodes(rig.eeg.forehead)
     if missing := [name for name in needed if not _has(name, decoder.ch_names)]:
         fix = "The analysis needs them. Map the stream's labels with eeg.rename, eeg.labels or eeg.forehead."
         yield Check("Electrodes", "warn", f"no {listing(missing)} among {listing(decoder.ch_names)}", fix)

@@ -38,7 +38,7 @@ def check_stream(role: str, probe: Probe, rig: Rig, protocol: BaseProtocol) -> l
         ),
     ]
     if isinstance(decoder, EegFormat):
-        return [*checks, *check_eeg(decoder, probe, rig, protocol.task)]
+        return [*checks, *check_eeg(decoder, probe, rig, protocol)]
     return [*checks, *check_gaze(decoder, probe, rig, protocol)]
 
 

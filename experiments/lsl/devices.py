@@ -35,7 +35,9 @@ def connect(rig: Rig, source_prefix: str = "") -> tuple[dict[str, Inlet], list[C
     directory, devices = Directory(), lsl_devices(rig)
 
     def ours(streams: list[StreamInfo]) -> list[StreamInfo]:
-        return [info for info in streams if info.source_id.startswith(source_prefix)]
+        own = [info for info in streams if info.source_id.startswith(source_prefix)]
+        decoded = [info for info in streams if info not in own and info.source_id.startswith(tuple(s.uid for s in own))]
+        return own + decoded
 
     def all_there(streams: list[StreamInfo]) -> bool:
         return all(candidates(role, device.stream, ours(streams)) for role, device in devices.items())
@@ -54,6 +56,8 @@ def connect(rig: Rig, source_prefix: str = "") -> tuple[dict[str, Inlet], list[C
 
 
 def _where_else(rig: Rig) -> str:
+    if rig.gaze.decoded and not rig.gaze.model:
+        return " For decoded gaze, set gaze.model in the rig, or start `oculab live MODEL`."
     wider = ' If that runs on another computer, set lsl.scope = "lab" in the rig.' * (rig.lsl.scope == "machine")
     return (
         f" Start its LSL program.{wider} Only streams with the SessionID '{session_id(rig.lsl)}' are seen; "

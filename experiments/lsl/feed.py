@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.outlet import open_outlet, push
-from protocols.amplitude import unit_problem
+from protocols.amplitude import hold_last_finite, unit_problem
 from protocols.channels import find_channel
 from protocols.decoders import LiveDecoder, Output
 from protocols.eeg_format import EegFormat
@@ -51,9 +51,7 @@ class Feed:
             enough = self._first.shape[1] >= _AMPLITUDE_SAMPLES
             if enough and (problem := unit_problem(self._format, self._first, self.decoder.sfreq)):
                 raise OculabError(f"{problem.cause} Set eeg.unit to {problem.unit} in the rig.")
-        data = volts[self._rows]
-        for column in np.flatnonzero(~np.isfinite(data).all(axis=0)):  # one NaN would stay in a filter for good
-            data[:, column] = data[:, column - 1] if column else self._last[:, 0]
+        data = hold_last_finite(volts[self._rows], self._last)
         self._last = data[:, -1:] if len(times) else self._last
         return self.decoder.process(data, times)
 

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from experiments.session.stage import Stage
 
 
-class Redo(Exception):
-    """The experimenter wants the run again."""
+class Redo(BaseException):
+    """The experimenter wants the run again. No `except Exception` in a task can swallow this."""
 
 
-class Quit(Exception):
+class Quit(BaseException):
     """The experimenter ends the session."""
 
 

@@ -12,9 +12,6 @@ from experiments.recording.readback import Readback
 from experiments.session.controls import Quit, Redo
 from experiments.session.stage import Stage
 from experiments.session.validation import validate_gaze
-from experiments.tasks.balls import BallsTask
-from experiments.tasks.grid import GridTask
-from experiments.tasks.imitation import ImitationTask
 from experiments.tasks.task import Task
 from experiments.terminal.console import Console
 from experiments.wirings.interfaces import Wiring
@@ -23,12 +20,6 @@ from protocols.markers import Marker
 from protocols.procedure import Run
 from protocols.session import Attempt, SessionHeader, log_path
 from stimuli.views import TextView
-
-TASKS: dict[str, Any] = {"balls": BallsTask, "imitation": ImitationTask, "grid": GridTask}
-
-
-def make_task(header: SessionHeader) -> Task:
-    return TASKS[header.protocol.task](header.protocol, header.rig)
 
 
 def unfinished_runs(header: SessionHeader, earlier: list[Attempt]) -> list[Run]:

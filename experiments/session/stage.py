@@ -47,7 +47,7 @@ class Stage:
         self.alarms, self.controls = Alarms(wiring, self.rig, console), Controls(self)
         self.pending: list[Marker] = []
         """The markers of the coming flip."""
-        self._empty_row = np.full(scene.POSITIONS + 2 * scene_objects(header), np.nan, np.float32)
+        self._empty_row = np.full(scene.POSITIONS + 2 * header.protocol.scene_objects, np.nan, np.float32)
         self._stale_s = header.protocol.stale_s
         self._light, self._light_changes = False, deque([-math.inf] * 2, maxlen=2)
         self._tests_patch = wiring.photodiode and self.rig.patch.self_test
@@ -162,7 +162,3 @@ class Stage:
         dx, dy = self.gaze_offset
         row[: scene.POSITIONS] = self.frames, self._light, highlight, x - dx, y - dy, time - seen
         return row
-
-
-def scene_objects(header: SessionHeader) -> int:
-    return header.protocol.balls.count if header.protocol.task == "balls" else 1

@@ -1,7 +1,6 @@
 """Starting or resuming a session: its folder, its wiring, the checks, and then the procedure."""
 
 import zlib
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -13,10 +12,11 @@ from filelock import FileLock, Timeout
 
 from experiments.checks.machine import check_disk
 from experiments.checks.results import checks_table, require_ready
-from experiments.session.procedure import Procedure, make_task, unfinished_runs
+from experiments.session.cast import Cast
+from experiments.session.procedure import Procedure, unfinished_runs
 from experiments.simulation.rig import rehearsal_rig
+from experiments.tasks.task import Task
 from experiments.terminal.console import Console
-from experiments.wirings.interfaces import Judge
 from protocols.catalogue import Protocol
 from protocols.errors import OculabError
 from protocols.rig import Rig
@@ -26,8 +26,6 @@ from stimuli.window import require_display
 if TYPE_CHECKING:
     from experiments.wirings.headless import Headless
     from experiments.wirings.lab import Lab
-
-JudgeMaker = Callable[["Lab | Headless", SessionHeader, SessionFolder, ExitStack], Judge]
 
 
 @dataclass(frozen=True)
@@ -60,12 +58,13 @@ def resumed_header(folder: SessionFolder, wanted: SessionHeader, seed: int | Non
         )
     stored = folder.header()
     before, now = (header.protocol.model_dump(exclude={"name"}) for header in (stored, wanted))
-    if changed := [key for key in before if before[key] != now[key]]:
+    if changed := [key for key in before if before[key] != now.get(key)]:
         raise OculabError(
             f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original."
         )
     if seed not in (None, stored.seed):
         raise OculabError(f"This session's seed is {stored.seed}, not {seed}. Resume without --seed.")
+    stored = replace(stored, protocol=wanted.protocol.replace(name=stored.protocol.name))  # which knows its file
     if not new_rig:
         return stored
     if wanted.rig.screen != stored.rig.screen:
@@ -76,25 +75,27 @@ def resumed_header(folder: SessionFolder, wanted: SessionHeader, seed: int | Non
 def run_session(
     header: SessionHeader,
     folder: SessionFolder,
+    task: Task,
+    cast: Cast,
     terminal: rich.console.Console,
     *,
     headless: bool,
     resume: bool,
     override_checks: bool,
-    make_judge: JudgeMaker | None = None,
+    monitor: bool,
 ) -> SessionResult:
     if folder.exists and not resume:
         raise OculabError(
             f"{folder.path} already holds a session, and it is never overwritten. "
             "Go on with it with --resume, or start another with --session."
         )
-    task, earlier = make_task(header), attempts(folder.logged_markers())
+    earlier = attempts(folder.logged_markers())
     if not (todo := unfinished_runs(header, earlier)):
         terminal.print("Every run of this session is complete already.")
         return SessionResult(folder.path, True)
     try:
         with ExitStack() as resources:
-            site = _site(header, folder, resources, headless)
+            site = _site(header, folder, cast, resources, headless)
             length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
             checks = [*site.checks, check_disk(folder.path, list(site.devices.values()), length_s)]
             if site.simulated and not header.simulated:
@@ -110,8 +111,9 @@ def run_session(
                 folder.create(header)
             resources.enter_context(FileLock(folder.path / ".lock", timeout=0))
             recording = folder.next_recording()
+            task.keep_with(recording)
             wiring = site.start(header, recording)
-            wiring.judge = make_judge(site, header, folder, resources) if make_judge else None
+            wiring.judge = cast.make_judge(site, header, folder, resources) if cast.make_judge else None
             console = Console(header, terminal, attended=not headless)
             complete = Procedure(header, task, recording, earlier).conduct(wiring, console, checks)
     except Timeout:
@@ -126,16 +128,18 @@ def run_session(
     return SessionResult(folder.path, complete)
 
 
-def _site(header: SessionHeader, folder: SessionFolder, resources: ExitStack, headless: bool) -> "Lab | Headless":
+def _site(
+    header: SessionHeader, folder: SessionFolder, cast: Cast, resources: ExitStack, headless: bool
+) -> "Lab | Headless":
     day = f"{header.seed}/{header.session}/{len(folder.recordings())}"
     if headless:
         from experiments.wirings.headless import Headless
 
-        return Headless(header.protocol, header.rig, resources, day)
+        return Headless(header.protocol, header.rig, cast, resources, day)
     from experiments.wirings.lab import Lab
 
     require_display()
-    return Lab(header.protocol, header.rig, resources, day if header.simulated else None)
+    return Lab(header.protocol, header.rig, cast, resources, day if header.simulated else None)
 
 
 def _way_back(folder: SessionFolder) -> str:

@@ -9,6 +9,7 @@ from protocols.channels import BALLS_SITES, HEO, VEO
 from protocols.errors import require_choice
 from protocols.simulation import Simulation
 
+BAND, CAP, NET = "forehead band", "posterior cap", "dense net"
 CENTRE = np.array([0.0, 0.012, 0.04])
 # In front of the eyeballs' centres: the bone of the orbit sends their current out through its opening.
 EYES = np.array([[-0.031, 0.088, -0.006], [0.031, 0.088, -0.006]])
@@ -26,8 +27,8 @@ _POZ = (0.0, -0.068, 0.088)
 
 
 class Head:
-    def __init__(self, task: str, settings: Simulation, person: np.random.Generator, day: np.random.Generator) -> None:
-        sites = _sites(task, settings.montage)
+    def __init__(self, cap: str, settings: Simulation, person: np.random.Generator, day: np.random.Generator) -> None:
+        sites = _sites(cap, settings.montage)
         reference = _FOREHEAD_REFERENCE if sites is _FOREHEAD else _EARS
         self.ch_names = [*sites, HEO, VEO] if settings.reference_eog else list(sites)
         places = np.array([*sites.values(), *reference, *_AROUND_EYES, _POZ])
@@ -63,17 +64,17 @@ class Head:
         return float(self._wiring[[HEO, VEO, "POz"].index(name) - 3] @ potentials)
 
 
-def _sites(task: str, montage: str | None) -> dict[str, tuple[float, float, float]]:
-    if task == "imitation" and not montage:
+def _sites(cap: str, montage: str | None) -> dict[str, tuple[float, float, float]]:
+    if cap == BAND and not montage:
         return _FOREHEAD
     import mne
 
-    name = montage or ("GSN-HydroCel-129" if task == "grid" else "colin27_1005")
+    name = montage or ("GSN-HydroCel-129" if cap == NET else "colin27_1005")
     name = name.lower().replace("standard_", "colin27_")  # MNE's former name
     name = require_choice("standard montage", name, mne.channels.get_builtin_montages())
     layout = mne.channels.transform_to_head(mne.channels.make_standard_montage(name)).get_positions()
     places, scale = layout["ch_pos"], _NASION_Y / layout["nasion"][1]
-    if montage or task == "grid":
+    if montage or cap == NET:
         old_names = {"T3", "T4", "T5", "T6"} if "T7" in places else set()
         return {site: tuple(scale * place) for site, place in places.items() if site not in old_names}
     return {site: tuple(scale * places[site]) for site in BALLS_SITES}

@@ -6,11 +6,13 @@ A behaviour is a generator that is advanced once a tick; a marker that calls for
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from experiments.simulation.body import Body
 from experiments.simulation.eyes import Eyes
+from experiments.simulation.head import CAP
 from protocols import scene
 from protocols.markers import Marker
 from protocols.rig import Rig
@@ -25,6 +27,8 @@ def bump(peak: float, at_s: float, width_s: float) -> Callable[[np.ndarray], np.
 
 
 class Participant:
+    wears, has_microphone = CAP, False
+
     def __init__(
         self, rig: Rig, eyes: Eyes, body: Body, now: float, person: np.random.Generator, day: np.random.Generator
     ) -> None:
@@ -45,6 +49,9 @@ class Participant:
 
     def habits(self, person: np.random.Generator) -> None:
         """Draw what is particular to this person in this task."""
+
+    def rehearse(self, script: Path, protocol: dict[str, object]) -> None:
+        """Learn a lab's own task."""
 
     def see_marker(self, marker: Marker) -> None:
         self._markers.append(marker)

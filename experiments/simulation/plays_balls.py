@@ -17,6 +17,8 @@ _DIFFICULTY = {"SMB": (19, 15), "SSB": (10, 8), "FA": (72, 16), "CT": (46, 20)}
 
 
 class BallsPlayer(Participant):
+    has_microphone = True
+
     def habits(self, person: np.random.Generator) -> None:
         self._expectancy_uv = self.rig.simulation.expectancy_uv * person.lognormal(-0.06, 0.35)
         self._glances = person.uniform(7, 12)

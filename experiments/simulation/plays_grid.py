@@ -1,10 +1,13 @@
 """The simulated participant fixating the grid."""
 
+from experiments.simulation.head import NET
 from experiments.simulation.participant import Behaviour, Participant
 from protocols.markers import Marker
 
 
 class Fixator(Participant):
+    wears = NET
+
     def react(self, marker: Marker) -> Behaviour | None:
         if marker.event == "dot":
             return self.fixate(marker["x"], marker["y"])

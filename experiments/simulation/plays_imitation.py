@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from experiments.simulation.body import Pulse
+from experiments.simulation.head import BAND
 from experiments.simulation.participant import TICK_S, Behaviour, Participant
 from protocols.markers import Marker
 from stimuli.poses import pose
@@ -26,6 +27,8 @@ _PHASES = np.linspace(0, 1, 65)
 
 
 class Imitator(Participant):
+    wears = BAND
+
     def habits(self, person: np.random.Generator) -> None:
         self._reach_deg = person.uniform(20, 30), person.uniform(14, 20)
         self._vigour = person.uniform(0.7, 1.3)

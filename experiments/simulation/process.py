@@ -12,6 +12,7 @@ from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.outlet import open_outlet, push
 from experiments.lsl.scope import configure, library
 from experiments.simulation.devices import Device
+from experiments.simulation.role import Role
 from experiments.simulation.world import World
 from experiments.wirings.trigger_port import Lines
 from protocols.markers import decode_stream
@@ -25,9 +26,9 @@ _WAIT_FOR_SCENE_S = 0.3
 class SimulatorProcess:
     """The session's end."""
 
-    def __init__(self, task: str, rig: Rig, day_seed: str) -> None:
+    def __init__(self, role: Role, rig: Rig, day_seed: str) -> None:
         self.source_id = f"simulated-{uuid.uuid4().hex[:8]}"
-        settings = {"task": task, "rig": rig.model_dump(mode="json"), "day": day_seed, "source_id": self.source_id}
+        settings = {"role": role, "rig": rig.model_dump(mode="json"), "day": day_seed, "source_id": self.source_id}
         self.child = Child("simulated participant", "experiments.simulation.process", settings)
         self._period_s = 1 / rig.screen.refresh_hz
 
@@ -72,7 +73,7 @@ def _live(parent: Parent) -> None:
     settings, rig = parent.settings, Rig.model_validate(parent.settings["rig"])
     configure(Lsl(session_id=rig.lsl.session_id))  # this machine only, whatever the rig says
     clock = library().local_clock
-    world = World(settings["task"], rig, settings["day"], clock, settings["source_id"])
+    world = World(Role(*settings["role"]), rig, settings["day"], clock, settings["source_id"])
     connectors = {role: _Connector(device) for role, device in world.streamed.items()}
     directory, inlets, eeg_due, flashed, pace = Directory(), list[Inlet](), 0.0, -math.inf, 1
 

@@ -1,5 +1,6 @@
 """Fitting a lab's rig to a rehearsal."""
 
+from protocols.decoders import GAZE_STREAM
 from protocols.rig import Rig
 
 
@@ -12,7 +13,7 @@ def rehearsal_rig(rig: Rig, person: int) -> Rig:
     settings = rig.simulation
     content["lsl"] |= {"scope": "machine", "peers": []}
     content["simulation"]["person"] = person if settings.person is None else settings.person
-    content["eeg"]["stream"] = content["gaze"]["stream"] = {}
+    content["eeg"]["stream"], content["gaze"]["stream"] = {}, {"name": GAZE_STREAM} if rig.gaze.decoded else {}
     if settings.amplifier == "generic":
         kept = ["source", "mains_hz", "clock"] + ["unit"] * any(f.kind == "wrong-unit" for f in settings.faults)
         content["eeg"] = {key: content["eeg"][key] for key in kept} | {"montage": settings.montage}

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -11,33 +12,32 @@ from experiments.simulation.devices import Amplifier, Device, Tracker
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.head import Head
 from experiments.simulation.participant import Participant
-from experiments.simulation.plays_balls import BallsPlayer
-from experiments.simulation.plays_grid import Fixator
-from experiments.simulation.plays_imitation import Imitator
+from experiments.simulation.role import Role
 from experiments.simulation.vendor import VendorFile
 from protocols import scene
 from protocols.rig import Rig
 
-_PLAYERS: dict[str, type[Participant]] = {"balls": BallsPlayer, "imitation": Imitator, "grid": Fixator}
-
 
 class World:
-    def __init__(self, task: str, rig: Rig, day_seed: str, clock: Callable[[], float], source_id: str) -> None:
+    def __init__(self, role: Role, rig: Rig, day_seed: str, clock: Callable[[], float], source_id: str) -> None:
         """The person comes from the rig's `simulation.person`; all that differs from day to day from `day_seed`."""
         person_seed = rig.simulation.person or 0
         person = np.random.default_rng([person_seed, 1]).spawn(3)
         day = np.random.default_rng([person_seed, 2, zlib.crc32(day_seed.encode())]).spawn(5)
-        head = Head(task, rig.simulation, person[0], day[0])
+        player: type[Participant] = resolve_name(role.player)
+        head = Head(player.wears, rig.simulation, person[0], day[0])
         now = clock()  # after the montage has loaded, which is slow
         self._eyes = Eyes(now)
         body = Body(head, self._eyes, rig.simulation, rig.eeg.mains_hz, person[1], day[1])
-        self.participant = _PLAYERS[task](rig, self._eyes, body, now, person[2], day[2])
-        self.amplifier = Amplifier(body, head.ch_names, task == "balls", rig, now, source_id, day[3])
+        self.participant = player(rig, self._eyes, body, now, person[2], day[2])
+        if role.script and role.protocol:
+            self.participant.rehearse(Path(role.script), role.protocol)
+        self.amplifier = Amplifier(body, head.ch_names, player.has_microphone, rig, now, source_id, day[3])
         self.tracker = Tracker(self._eyes, rig, now, source_id, day[4])
         self.streamed: dict[str, Device] = {}
         if rig.eeg.source == "lsl":
             self.streamed["eeg"] = self.amplifier
-        if rig.gaze.source == "lsl":
+        if rig.gaze.source == "lsl" and not rig.gaze.decoded:
             self.streamed["gaze"] = self.tracker
         self._vendor: VendorFile | None = None
         self._has_patch = rig.patch.size_px > 0

@@ -1,6 +1,7 @@
 """What the session asks of a task."""
 
 from abc import ABC, abstractmethod
+from pathlib import Path
 
 from experiments.session.stage import Stage
 from protocols.procedure import Run
@@ -12,6 +13,9 @@ class Task(ABC):
     @abstractmethod
     def length_s(self, run: Run) -> float:
         """How long a run takes at most, for the console."""
+
+    def keep_with(self, recording: Path) -> None:  # noqa: B027
+        """The chance to store something beside a new recording."""
 
     def before_rest(self, stage: Stage, run: Run) -> None:  # noqa: B027
         """The chance to start work that can go on through the rest before this run."""

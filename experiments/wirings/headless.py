@@ -13,8 +13,9 @@ from experiments.checks.results import Check
 from experiments.checks.streams import check_stream
 from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, questions, without_flashes
 from experiments.lsl.devices import has_own_clock, lsl_devices
+from experiments.lsl.feed import Feed
 from experiments.lsl.outlet import task_streams
-from experiments.session.stage import scene_objects
+from experiments.session.cast import Cast
 from experiments.simulation.world import World
 from experiments.watch.signals import SignalWatch
 from experiments.wirings.interfaces import GazeSample, Health, Wiring
@@ -39,16 +40,23 @@ _MAX_PAUSE_S = 600.0
 class Headless:
     """Display, publisher, recorder and trigger line in one."""
 
-    simulated, dead = True, False
+    simulated, dead, window = True, False, None
 
-    def __init__(self, protocol: BaseProtocol, rig: Rig, resources: ExitStack, simulate: str) -> None:
+    def __init__(self, protocol: BaseProtocol, rig: Rig, cast: Cast, resources: ExitStack, simulate: str) -> None:
         self._rig, self._resources = rig, resources
         self.period_s, self.now = 1 / rig.screen.refresh_hz, _START_S + PROBE_S
-        self._world = World(protocol.task, rig, simulate, lambda: _START_S, "simulated")
+        self._world = World(cast.role, rig, simulate, lambda: _START_S, "simulated")
         self._world.participant.advance(self.now)
         self.devices = {role: device.info for role, device in self._world.streamed.items()}
         self._least_age_s: dict[str, float] = {}
         self.checks = self._check(protocol)
+        self._gaze_feed: Feed | None = None
+        self._eeg_chunks: list[tuple[np.ndarray, np.ndarray]] = []
+        if rig.gaze.decoded:
+            if not (cast.load_gaze and "eeg" in self.devices):
+                raise OculabError("Without a window, decoded gaze needs gaze.model in the rig, and an EEG stream.")
+            self._gaze_feed = Feed(cast.load_gaze(), self.devices["eeg"], rig, simulated=True)
+            self.devices["gaze"] = self._gaze_feed.outputs[0]
         self._watch: SignalWatch | None = None
         self._lines_free_at = -math.inf
         self.on_eeg: Callable[[np.ndarray, np.ndarray], None] | None = None
@@ -60,7 +68,7 @@ class Headless:
         self._gaze_arrivals: list[float] = []
         self._gaze_until = self._flushed = self.now
         self._offsets_due = 0.0
-        self._arrived = dict.fromkeys(self._world.streamed, self.now)
+        self._arrived = dict.fromkeys(self.devices, self.now)
 
     def _check(self, protocol: BaseProtocol) -> list[Check]:
         rig, checks, flips = self._rig, [], _START_S + FLASHES_S
@@ -91,12 +99,14 @@ class Headless:
             role: self._least_age_s[role] * has_own_clock(described[role], device.info)
             for role, device in devices.items()
         }
-        for role, info in zip(("markers", "scene"), task_streams(scene_objects(header), "oculab"), strict=True):
+        for role, info in zip(("markers", "scene"), task_streams(header.protocol.scene_objects, "oculab"), strict=True):
             self._numbers[role], self._offsets[role] = writer.add_stream(info), 0.0
         self._world.start_vendor_file(recording)
-        tracked = "gaze" in devices
+        if self._gaze_feed:
+            self._numbers["gaze"], self._offsets["gaze"] = writer.add_stream(self.devices["gaze"]), 0.0
+        tracked = "gaze" in self.devices
         if tracked:
-            self._gaze_format = GazeFormat(devices["gaze"].info, self._rig.gaze, self._rig.screen)
+            self._gaze_format = GazeFormat(self.devices["gaze"], self._rig.gaze, self._rig.screen)
         rig, lit = self._rig, False
         if eeg := self.devices.get("eeg"):
             self._watch = SignalWatch(eeg, rig.eeg)
@@ -134,6 +144,8 @@ class Headless:
             self._world.participant.see_marker(marker)
             if self._watch:
                 self._watch.see(marker)
+            if self._gaze_feed:
+                self._gaze_feed.decoder.see(marker)
         if self.on_marker:
             self.on_marker(text, time)
 
@@ -148,7 +160,7 @@ class Headless:
         ages = {role: max(0.0, self._flushed - arrived) for role, arrived in self._arrived.items()}
         if max(ages.values(), default=0) > _MAX_PAUSE_S:
             raise OculabError("A simulated stream has stalled for good. Give its fault a duration_s in the rig.")
-        return {role: Health(age, self._world.streamed[role].info.sfreq) for role, age in ages.items()}
+        return {role: Health(age, self.devices[role].sfreq) for role, age in ages.items()}
 
     def faults(self) -> dict[str, str]:
         return self._watch.faults if self._watch else {}
@@ -165,10 +177,10 @@ class Headless:
 
     def flush(self) -> None:
         self._flushed, writer = self.now, self._writer
-        chunks = {"eeg": self._world.read_amplifier(self.now)}
-        if self._gaze_chunks:
-            stamps, values = zip(*self._gaze_chunks, strict=True)
-            chunks["gaze"], self._gaze_chunks = (np.concatenate(stamps), np.concatenate(values)), []
+        self._read_amplifier()
+        waiting = {"eeg": self._eeg_chunks, "gaze": self._gaze_chunks}
+        chunks = {role: [*map(np.concatenate, zip(*each, strict=True))] for role, each in waiting.items() if each}
+        self._eeg_chunks, self._gaze_chunks = [], []
         for role in sorted(chunks.keys() & self._arrived.keys()):
             writer.samples(self._numbers[role], *chunks[role])
             if len(chunks[role][0]):
@@ -183,7 +195,21 @@ class Headless:
                 writer.clock_offset(number, self.now - self._offsets[role], self._offsets[role])
             writer.boundary()
 
+    def _read_amplifier(self) -> None:
+        stamps, values = self._world.read_amplifier(self.now)
+        self._eeg_chunks.append((stamps, values))
+        if self._gaze_feed:
+            ((stamps, values),) = self._gaze_feed(stamps + self._offsets["eeg"], values)
+            self._gaze_chunks.append((stamps, values))
+            if len(stamps):
+                x, y = self._gaze_format.to_pixels(values[-1:])[0].tolist()
+                self._gaze = [(float(stamps[-1]), x, y)]
+
     def _latest_gaze(self) -> GazeSample:
+        if self._gaze_feed:
+            if self.now >= self._gaze[0][0] + 1 / self.devices["gaze"].sfreq:
+                self._read_amplifier()
+            return self._gaze[0]
         if self.now >= self._gaze_until:
             # What the tracker will send within its latency has happened already, so it is made in one piece.
             self._gaze_until = self.now + max(0.0, self._world.tracker.latency_s - 0.01)

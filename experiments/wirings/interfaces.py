@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,8 @@ GazeSample = tuple[float, float, float]
 
 class Display(Protocol):
     period_s: float
+    window: Any
+    """PsychoPy's, or None."""
 
     def prepare(self, view: View) -> None: ...
     def show(self, view: View, light: bool) -> float: ...

@@ -9,11 +9,12 @@ from experiments.checks.flashing import Flasher
 from experiments.checks.machine import check_display, check_monitor
 from experiments.checks.results import Check
 from experiments.checks.timing import check_pulse
+from experiments.child import Child
 from experiments.lsl.devices import LslGaze, check_companions, check_devices, connect
 from experiments.lsl.outlet import LslPublisher
 from experiments.lsl.scope import configure, library
 from experiments.recording.recorder import RecorderProcess
-from experiments.session.stage import scene_objects
+from experiments.session.cast import Cast
 from experiments.terminal.keys import TerminalKeys
 from experiments.wirings.interfaces import GazeSample, Wiring
 from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
@@ -30,7 +31,9 @@ from stimuli.window import Window
 class Lab:
     """Finds the devices and opens the window. Everything is closed by `resources`, in the right order."""
 
-    def __init__(self, protocol: BaseProtocol, rig: Rig, resources: ExitStack, simulate: str | None = None) -> None:
+    def __init__(
+        self, protocol: BaseProtocol, rig: Rig, cast: Cast, resources: ExitStack, simulate: str | None = None
+    ) -> None:
         """`simulate` seeds the simulated participant's day; without it the devices are real."""
         configure(rig.lsl)
         self._rig, self._resources, self._clock = rig, resources, library().local_clock
@@ -38,10 +41,15 @@ class Lab:
         if simulate is not None:
             from experiments.simulation.process import SimulatorProcess
 
-            self._simulator = SimulatorProcess(protocol.task, rig, simulate)
+            self._simulator = SimulatorProcess(cast.role, rig, simulate)
             resources.callback(self._simulator.child.close)
             self._simulator.child.expect("ready")
-        self.inlets, self.checks = connect(rig, self._simulator.source_id if self._simulator else "")
+        prefix = self._simulator.source_id if self._simulator else ""
+        if rig.gaze.model and rig.gaze.decoded:
+            decoder = Child("gaze decoder", cast.gaze_module, {"rig": rig.model_dump(mode="json"), "prefix": prefix})
+            resources.callback(decoder.close, 2.0)
+            decoder.expect("ready")
+        self.inlets, self.checks = connect(rig, prefix)
         self.checks += check_devices(self.inlets, rig, protocol) + check_companions(self.inlets, rig)
         self.devices: dict[str, StreamInfo] = {role: inlet.info for role, inlet in self.inlets.items()}
         self.simulated = simulate is not None or any(info.simulated for info in self.devices.values())
@@ -84,7 +92,9 @@ class Lab:
 
     def start(self, header: SessionHeader, recording: Path) -> Wiring:
         rig, eeg = self._rig, self.devices.get("eeg")
-        publisher = LslPublisher(scene_objects(header), f"oculab-{uuid.uuid4().hex[:8]}{eeg.tag if eeg else ''}")
+        publisher = LslPublisher(
+            header.protocol.scene_objects, f"oculab-{uuid.uuid4().hex[:8]}{eeg.tag if eeg else ''}"
+        )
         self._resources.callback(publisher.close)
         # Closed before the outlets, whose end could otherwise leave a bogus last marker in the file.
         recorder = RecorderProcess(recording, rig.lsl, self.inlets, publisher.uids, rig.eeg)

@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import oculab
 from oculab.cli.common import Data, Duration, RigFile, Seed, progress, show_study
+from protocols.errors import OculabError
 
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated participant and devices.")]
 
@@ -23,9 +24,12 @@ def demo(out: Annotated[Path, Option(help="Where the sessions and reports go.")]
     show_study(result)
 
 
-def init(folder: Annotated[Path, Argument()] = Path()) -> None:
+def init(
+    folder: Annotated[Path, Argument()] = Path(),
+    task: Annotated[str | None, Option(help="Write a task of your own to start from, as NAME.py.")] = None,
+) -> None:
     """Write commented protocol, rig and settings files."""
-    for path in oculab.init(folder):
+    for path in oculab.init(folder, task=task):
         print(f"Wrote {path}")
 
 
@@ -49,7 +53,10 @@ def check(
 
 def run(
     protocol: Annotated[
-        str, Argument(help="imitation, balls or grid, each also with -short; balls-closed-loop; or a TOML file.")
+        str,
+        Argument(
+            help="imitation, balls or grid, each also with -short; balls-closed-loop; a TOML file; or a task's .py."
+        ),
     ],
     participant: Annotated[str, Option(help="The participant's ID.")],
     session: Annotated[str, Option(help="The session's ID.")] = "01",
@@ -64,11 +71,14 @@ def run(
     override_checks: Annotated[
         bool, Option("--override-checks", help="Record although a check fails. This is recorded.")
     ] = False,
+    monitor: Annotated[bool, Option("--monitor", help="Open the experimenter's window too.")] = False,
+    changes: Annotated[list[str] | None, Option("--set", help="Change a setting of the task: NAME=VALUE.")] = None,
 ) -> None:
     """Run and record a session."""
     from oculab.sessions import conduct, plan
 
-    header, folder = plan(protocol, participant, session, rig, data, seed, simulate or headless, resume, mouse)
+    chosen = _changed(oculab.load_protocol(protocol), changes or [])
+    header, folder = plan(chosen, participant, session, rig, data, seed, simulate or headless, resume, mouse)
     if analyze and header.rig.eeg.source == "none":
         analyze = False
         print(
@@ -80,7 +90,7 @@ def run(
             f"The report needs the vendor's recording. Save it in {folder.path}, or run `oculab analyze` later.",
             flush=True,
         )
-    result = conduct(header, folder, headless, resume, override_checks)
+    result = conduct(header, folder, headless, resume, override_checks, monitor)
     print(f"The {'SIMULATED ' * header.simulated}session is in {result.folder}")
     if analyze:
         import subprocess
@@ -92,6 +102,24 @@ def run(
             raise SystemExit(status)
     if not result.complete:
         raise SystemExit("The session is not complete. To go on, give the same command with --resume.")
+
+
+def _changed(protocol: Any, changes: list[str]) -> Any:
+    import tomllib
+
+    for change in changes:
+        name, equals, text = (part.strip() for part in change.partition("="))
+        if not equals:
+            raise OculabError(f"--set takes NAME=VALUE, not '{change}'.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except ValueError:
+            value = text
+        own = hasattr(protocol, "settings") and (name in protocol.settings or not hasattr(protocol, name.split(".")[0]))
+        for key in reversed(["settings", name] if own else name.split(".")):
+            value = {key: value}
+        protocol = protocol.replace(**value)
+    return protocol
 
 
 def simulate(

@@ -7,8 +7,10 @@ import pandas as pd
 
 from analysis.intent.design import design_of
 from analysis.intent.exchange import rank_p
+from analysis.intent.metrics import share_interval
 from analysis.intent.trials import is_repeat
 from analysis.reading.recording import Recording
+from analysis.reporting.tables import Scores
 from protocols import scene
 from protocols.balls import INTENTIONAL, BallsProtocol
 from protocols.selection import Selector
@@ -89,3 +91,25 @@ def _unwanted_replayed(recording: Recording, protocol: BallsProtocol, run: Attem
             reached = int(np.searchsorted(done, row[scene.FRAME], "right"))
             unwanted += ball not in targets[max(0, reached - 1) : reached + 1]
     return unwanted
+
+
+def score_loop(loop: Loop, scores: Scores, p: float | None) -> dict[str, tuple[float, float]]:
+    """Returns each method's false selections and misses."""
+    table = loop.pursuits
+    wanted, selected = table["wanted"].to_numpy(), table["selected"].to_numpy()
+    n_wanted, n_unwanted = int(wanted.sum()), int((~wanted).sum())
+    counts = {
+        "gaze-alone": (n_unwanted if loop.replayed is None else loop.replayed, 0.0),
+        "random-refusal": (n_unwanted * loop.selected_at_random(False), n_wanted * (1 - loop.selected_at_random(True))),
+        "gaze-and-eeg": (float(selected[~wanted].sum()), float((~selected[wanted]).sum())),
+    }
+    for method, (false, missed) in counts.items():
+        scores.add(method, "closed-loop", "false_selections", false, n_unwanted)
+        shares = {"false": (n_unwanted if method == "gaze-alone" else false, n_unwanted), "missed": (missed, n_wanted)}
+        for kind, (count, total) in shares.items():
+            if total:
+                interval = share_interval(pd.RangeIndex(total).to_numpy() < round(count))
+                scores.add(method, "closed-loop", f"{kind}_selection_rate", count / total, total, interval)
+    if p is not None:
+        scores.add("gaze-and-eeg", "closed-loop", "p_exchange", p, len(table))
+    return counts

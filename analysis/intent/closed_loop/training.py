@@ -9,7 +9,7 @@ from analysis.intent.classifier import fit_classifier, save_classifier
 from analysis.intent.decoding import out_of_fold
 from analysis.intent.labelled import Labelled
 from analysis.intent.metrics import auc, auc_interval
-from analysis.intent.pipeline import intent_card, labelled_trials
+from analysis.intent.result import intent_card, labelled_trials
 from analysis.intent.trials import find_trials
 from analysis.models import load_card
 from analysis.reading.load import load_recording

@@ -1,0 +1,1 @@
+"""Averages by event, for a lab's own task."""

@@ -1,0 +1,1 @@
+"""A lab's own task, written as one Python file."""

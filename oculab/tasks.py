@@ -1,0 +1,80 @@
+"""The one list of tasks. Each part is named, and imported only when it is needed."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from protocols.balls import BallsProtocol
+from protocols.grid import GridProtocol
+from protocols.imitation import ImitationProtocol
+from protocols.own import OwnProtocol
+from protocols.procedure import BaseProtocol
+
+
+@dataclass(frozen=True)
+class TaskParts:
+    title: str
+    protocol: type[BaseProtocol]
+    procedure: str
+    player: str
+    """The simulated participant."""
+    analysis: str
+    """It takes a path, a folder for the results or None, and the settings."""
+    settings: str
+    """The table of the analysis settings that it reads."""
+    epochs: str
+    group_section: str
+    for_group: str = ""
+    """What a session must leave beside its report for the group's section."""
+
+    def load(self, part: str) -> Any:
+        return resolve_name(getattr(self, part))
+
+
+BALLS = TaskParts(
+    "Moving balls",
+    BallsProtocol,
+    procedure="experiments.tasks.balls:BallsTask",
+    player="experiments.simulation.plays_balls:BallsPlayer",
+    analysis="analysis.pipelines:run_intent",
+    settings="intent",
+    epochs="analysis.intent.result:decodable_epochs",
+    group_section="analysis.study.balls:add_balls",
+)
+IMITATION = TaskParts(
+    "Imitation",
+    ImitationProtocol,
+    procedure="experiments.tasks.imitation:ImitationTask",
+    player="experiments.simulation.plays_imitation:Imitator",
+    analysis="analysis.pipelines:run_eog",
+    settings="eog",
+    epochs="analysis.events.epochs:movement_epochs",
+    group_section="analysis.study.imitation:add_imitation",
+)
+GRID = TaskParts(
+    "Grid",
+    GridProtocol,
+    procedure="experiments.tasks.grid:GridTask",
+    player="experiments.simulation.plays_grid:Fixator",
+    analysis="analysis.pipelines:run_gaze",
+    settings="gaze",
+    epochs="analysis.gaze.epochs:fixation_epochs",
+    group_section="analysis.study.grid:add_grid",
+    for_group="analysis.gaze.epochs:save_windows",
+)
+OWN = TaskParts(
+    "",
+    OwnProtocol,
+    procedure="experiments.own.procedure:OwnTask",
+    player="experiments.own.player:OwnPlayer",
+    analysis="analysis.pipelines:run_events",
+    settings="events",
+    epochs="analysis.events.epochs:own_session_epochs",
+    group_section="analysis.events.report:add_group",
+)
+TASKS = (BALLS, IMITATION, GRID, OWN)
+BUILT_IN = {parts.protocol.model_fields["task"].default: parts for parts in TASKS if parts is not OWN}
+
+
+def parts_of(protocol: BaseProtocol) -> TaskParts:
+    return next(parts for parts in TASKS if isinstance(protocol, parts.protocol))

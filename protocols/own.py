@@ -1,0 +1,55 @@
+"""What a session remembers of a lab's own task: enough to analyse it, and nothing that can be run."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, JsonValue, PrivateAttr, field_validator
+
+from protocols.procedure import BaseProtocol, Run
+from protocols.settings import Seconds, Text
+
+TASK_NAME = r"^[A-Za-z][A-Za-z0-9_-]{0,39}$"
+FIRST_CODE, LAST_CODE = 101, 127
+
+
+class OwnProtocol(BaseProtocol):
+    task: str = Field(pattern=TASK_NAME)
+    own: Literal[True] = True
+    events: list[Annotated[str, Field(pattern=r"^\w[\w/-]{0,63}$")]] = Field(max_length=LAST_CODE - FIRST_CODE + 1)
+    n_runs: int = Field(1, ge=1, le=100)
+    run_s: Seconds = 60.0
+    rest_s: Seconds = 0.0
+    needs_gaze: bool = False
+    instructions: Text = ""
+    epoch_s: tuple[Annotated[float, Field(ge=-10, le=0)], Annotated[float, Field(gt=0, le=60)]] = (-0.2, 0.8)
+    settings: dict[str, JsonValue] = {}
+    _file: Path | None = PrivateAttr(None)
+
+    @field_validator("events")
+    @classmethod
+    def _each_once(cls, events: list[str]) -> list[str]:
+        if len(set(events)) < len(events) or any(name.lower().startswith(("bad", "edge")) for name in events):
+            raise ValueError("each name must stand once, and none may begin with 'bad' or 'edge', which MNE drops.")
+        return events
+
+    @property
+    def file(self) -> Path | None:
+        """Known only to the process that was given the file. It is never stored, so no session can name code."""
+        return self._file
+
+    def from_file(self, file: Path | None) -> Self:
+        self._file = file
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**changes).from_file(self._file)
+
+    @property
+    def uses_gaze(self) -> bool:
+        return self.needs_gaze
+
+    def runs(self, participant: str) -> list[Run]:
+        return [
+            Run(number, number, self.task, rest_before_s=self.rest_s * (number > 1), validate_gaze=self.needs_gaze)
+            for number in range(1, self.n_runs + 1)
+        ]
