@@ -17,6 +17,12 @@ from protocols.errors import OculabError
 Message = dict[str, Any]
 
 
+def child_environment() -> dict[str, str]:
+    """In which a child finds this very oculab."""
+    root = str(Path(__file__).resolve().parent.parent)
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))}
+
+
 class _Inbox:
     """Reads lines on a thread, since Windows cannot poll a pipe."""
 
@@ -44,8 +50,6 @@ class Child:
         self.name = name
         self.state: Message = {}
         self._keys: list[str] = []
-        root = str(Path(__file__).resolve().parent.parent)
-        paths = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
         # A group of its own keeps Ctrl-C from the child, so that the parent can stop things in order.
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
@@ -55,7 +59,7 @@ class Child:
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
+            env=child_environment() | {"OPENBLAS_NUM_THREADS": "1"},
             **apart,
         )
         assert self.process.stdout

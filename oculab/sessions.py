@@ -21,11 +21,11 @@ from protocols.decoders import GAZE_STREAM
 from protocols.errors import OculabError, listing, require_choice
 from protocols.own import OwnProtocol
 from protocols.rig import Rig, load_rig
+from protocols.rig_file import RIG_FILE, new_rig_text
 from protocols.session import SessionFolder, SessionHeader
 from protocols.template import commented_toml
 
 RigSource = Rig | str | Path | None
-RIG_TITLE = "One lab's screen, devices and keys. Try it with: oculab check --rig rig.toml"
 
 
 def as_rig(rig: RigSource) -> Rig:
@@ -222,7 +222,7 @@ def init(folder: str | Path = ".", *, task: str | None = None) -> list[Path]:
     from experiments.own.loading import require_task_name
 
     texts = {
-        "rig.toml": commented_toml(Rig(), RIG_TITLE),
+        RIG_FILE: new_rig_text(Rig()),
         "settings.toml": commented_toml(
             AnalysisSettings(), "Analysis settings. Use with: oculab analyze PATH --settings settings.toml"
         ),

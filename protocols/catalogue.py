@@ -1,6 +1,7 @@
 """Finding and loading protocols: the built-in ones and a lab's own files."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,7 +10,7 @@ from protocols.errors import OculabError, did_you_mean, listing, require_choice
 from protocols.grid import GridProtocol
 from protocols.imitation import ImitationProtocol
 from protocols.own import OwnProtocol
-from protocols.settings import parse_settings, read_toml
+from protocols.settings import MAX_FILE_BYTES, parse_settings, read_toml
 
 Protocol = BallsProtocol | ImitationProtocol | GridProtocol | OwnProtocol
 """Every layout that a file or a session may hold."""
@@ -36,3 +37,15 @@ def parse_protocol(content: Mapping[str, Any], source: object) -> Protocol:
         raise OculabError(f'{source} names no task. At its top, add task = "NAME" with one of {listing(_NAMED)}.')
     kind = OwnProtocol if content.get("own") else _NAMED[require_choice("task", str(content["task"]), _NAMED)]
     return parse_settings(kind, content, source)
+
+
+def protocols_in(folder: Path) -> dict[str, str]:
+    """The task of each protocol that can be run from this folder, the lab's own first. No code is executed."""
+    found: dict[str, str] = {}
+    for path in sorted(folder.glob("*.py")):
+        with suppress(OSError):
+            found |= {path.name: path.stem} if b"oculab.Task" in path.read_bytes()[:MAX_FILE_BYTES] else {}
+    for name, path in ({path.name: path for path in sorted(folder.glob("*.toml"))} | BUILTIN).items():
+        with suppress(OculabError, KeyError):
+            found[name] = str(read_toml(path)["task"]).lower()
+    return found

@@ -122,6 +122,7 @@ class Stage:
         self.frames += 1
         self.clock += interval
         self.console.clock, self.console.dropped, self._last_flip = self.clock, self.dropped, time
+        self.console.row, self.console.text = row, getattr(view, "text", "")
         if keys := self.wiring.keys():
             self.controls.hear(keys)
         x, _, age = row[scene.GAZE_X : scene.GAZE_AGE + 1].tolist()
@@ -131,6 +132,9 @@ class Stage:
     def _due_markers(self) -> list[Marker]:
         """The task's own come first, so that no alarm delays their trigger pulse."""
         markers, self.pending, self.alarms.markers = self.pending + self.alarms.markers, [], []
+        while self.console.remarks:
+            markers.append(Marker("note", -1, {"text": self.console.remarks.popleft()}))
+            self.console.note(f"Noted: {markers[-1]['text']}")
         if self._tests_patch and not markers and self._last_flip and self.alarms.demand.timed:
             before_last, last = self._light_changes
             if self._last_flip > max(before_last + _PATCH_TEST_S, last + _PATCH_GAP_S):
@@ -150,6 +154,8 @@ class Stage:
             self.wiring.publisher.marker(marker.encode(), time)
             self._log(marker)
             self.alarms.see(marker)
+            if self.console.on_marker:
+                self.console.on_marker(marker)
 
     def _row(self, view: View, time: float) -> np.ndarray:
         row = self._empty_row.copy()

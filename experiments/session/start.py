@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from experiments.checks.machine import check_disk
 from experiments.checks.results import checks_table, require_ready
+from experiments.monitor.link import MonitorLink
 from experiments.session.cast import Cast
 from experiments.session.procedure import Procedure, unfinished_runs
 from experiments.simulation.rig import rehearsal_rig
@@ -89,6 +90,8 @@ def run_session(
             f"{folder.path} already holds a session, and it is never overwritten. "
             "Go on with it with --resume, or start another with --session."
         )
+    if monitor and headless:
+        raise OculabError("A headless session runs faster than anyone can watch. Give --simulate with --monitor.")
     earlier = attempts(folder.logged_markers())
     if not (todo := unfinished_runs(header, earlier)):
         terminal.print("Every run of this session is complete already.")
@@ -115,6 +118,10 @@ def run_session(
             wiring = site.start(header, recording)
             wiring.judge = cast.make_judge(site, header, folder, resources) if cast.make_judge else None
             console = Console(header, terminal, attended=not headless)
+            if monitor:
+                link, keys = MonitorLink(header, site.devices.get("eeg"), console), wiring.keys
+                resources.callback(link.close)
+                wiring.keys = lambda: keys() + link.keys()
             complete = Procedure(header, task, recording, earlier).conduct(wiring, console, checks)
     except Timeout:
         raise OculabError(f"{folder.path} is being recorded by another oculab. Stop that one first.") from None

@@ -1,5 +1,6 @@
 """Validating any tracker against dots: accuracy, precision, loss, a wrong axis, and a rough latency."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -36,6 +37,8 @@ class GazeQuality:
     """What is subtracted from gaze from now on."""
     latency_s: float | None = None
     problem: str = ""
+    points: Sequence[Sequence[float]] = ()
+    """Each dot's x and y, and those of the gaze on it."""
 
     def __str__(self) -> str:
         if self.accuracy_deg is None:
@@ -112,6 +115,7 @@ def assess(targets: np.ndarray, samples: list[np.ndarray], settings: Validation,
         offset_px=(float(offset[0]), float(offset[1])),
         latency_s=_latency(dict(zip(seen, looked, strict=True)), samples),
         problem=problem,
+        points=np.c_[targets[seen], looked - offset].round(1).tolist(),
     )
 
 

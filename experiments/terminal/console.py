@@ -3,9 +3,12 @@
 import queue
 import threading
 import warnings
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from typing import Any
 
+import numpy as np
 import rich.console
 from rich.live import Live
 from rich.panel import Panel
@@ -14,6 +17,8 @@ from rich.table import Table
 from rich.text import Text
 
 from experiments.wirings.interfaces import Health
+from protocols.errors import counted
+from protocols.markers import Marker
 from protocols.session import SessionHeader
 
 _PATIENCE_S = 5.0
@@ -37,6 +42,13 @@ class Console:
         self._run = "Starting"
         self._started = self._length_s = self._later_s = 0.0
         self._total_s = 1.0
+        self.row, self.text = np.zeros(0), ""
+        """The last frame of the scene, and any text on it."""
+        self.on_marker: Callable[[Marker], None] | None = None
+        """Set while there is a monitor."""
+        self.remarks: deque[str] = deque()
+        """Typed in the monitor, and not yet recorded."""
+        self._unsent: deque[str] = deque(maxlen=100)
 
     def begin(self, title: str, length_s: float, later_s: float, total_s: float) -> None:
         """A run or rest begins, with `later_s` of the session's `total_s` still to come after it."""
@@ -54,21 +66,44 @@ class Console:
     def note(self, text: str) -> None:
         """Stays in the terminal's history."""
         if self._attended:
-            self._lines.put((Text(text), False))
+            self._put((Text(text), False))
+
+    def _put(self, line: tuple[Text, bool]) -> None:
+        self._lines.put(line)
+        self._unsent.append(line[0].plain)
+
+    def _left_s(self) -> float:
+        return max(0.0, self._length_s - (self.clock - self._started))
+
+    def state(self) -> dict[str, Any]:
+        """For the monitor."""
+        left = self._left_s()
+        return {
+            "now": f"{self._run}, at most {_minutes(left)} left. {counted(self.dropped, 'frame')} dropped.",
+            "left": f"about {_minutes(left + self._later_s)} left",
+            "done": 1 - (left + self._later_s) / self._total_s if self._length_s else 0.0,
+            "prompt": self.prompt,
+            "alarms": self.alarms,
+            "row": self.row.tolist(),
+            "text": self.text,
+            "lines": [self._unsent.popleft() for _ in range(len(self._unsent))],
+        }
 
     def warn(self, text: str) -> None:
-        self._lines.put((Text(f"WARNING: {text}", "bold yellow"), True))
+        self._put((Text(f"WARNING: {text}", "bold yellow"), True))
 
     def alarm(self, text: str) -> None:
-        self._lines.put((Text(f"ALARM: {text}", "bold red"), True))
+        self._put((Text(f"ALARM: {text}", "bold red"), True))
 
     def all_clear(self, reason: str) -> None:
-        self._lines.put((Text(f"Over: {reason}.", "green"), False))
+        self._put((Text(f"Over: {reason}.", "green"), False))
 
     def focus(self, focused: bool, typed_here: bool) -> None:
         if self._focused and not focused:
             other_way = ", or press the keys in this terminal" if typed_here else ""
-            self.warn(f"The task's window has lost the keyboard focus. Click on it{other_way}.")
+            (self.note if self.on_marker else self.warn)(
+                f"The task's window has lost the keyboard focus. Click on it{other_way}."
+            )
         self._focused = focused
 
     @contextmanager
@@ -93,7 +128,7 @@ class Console:
 
     def __rich__(self) -> Panel:
         header, keys = self._header, self._header.rig.keys
-        left = max(0.0, self._length_s - (self.clock - self._started))
+        left = self._left_s()
         table = Table.grid(padding=(0, 2))
         table.add_column(style="dim", no_wrap=True)
         table.add_row("Now", Text(f"{self._run}, at most {_minutes(left)} left"))

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from oculab.cli import analyse, record
+from oculab.cli import analyse, record, windows
 from protocols.errors import OculabError
 from protocols.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (*record.COMMANDS, *analyse.COMMANDS):
+for _command in (*record.COMMANDS, *windows.COMMANDS, *analyse.COMMANDS):
     app.command()(_command)
 
 

@@ -93,7 +93,7 @@ def test_a_wrong_component_and_another_live_model_are_named(raw, tmp_path, monke
         own = [np.abs(correlation(separations[0].unmixing @ band.data, row @ band.data)).argmin() for row in MINUS]
         return np.tile(own, (len(band.trials), 1))
 
-    monkeypatch.setattr("analysis.eog.methods.choose_blindly", least_like_the_eyes)
+    monkeypatch.setattr("analysis.eog.choice.choose_blindly", least_like_the_eyes)
     warnings = " ".join(analyse(raw, tmp_path, method="ica-svm").warnings)
     assert "ica-svm probably chose a wrong component" in warnings and "use anchored, not ica-svm" in warnings
 

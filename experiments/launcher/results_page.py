@@ -1,0 +1,86 @@
+"""The data folder's sessions, and their reports."""
+
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import QUrl
+from PyQt6.QtGui import QDesktopServices
+from PyQt6.QtWidgets import QHBoxLayout, QHeaderView, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
+
+from experiments.launcher.commands import Runner, button, hint, typed
+from experiments.launcher.run_page import DATA
+from protocols.overview import Overview, overview
+
+_COLUMNS = ["Participant", "Session", "Task", "Kind", "Started", "State", "Report"]
+
+
+class ResultsPage(QWidget):
+    def __init__(self, folder: Path, runner: Runner) -> None:
+        super().__init__()
+        self._folder, self._runner, self._sessions = folder, runner, list[Overview]()
+        self._study = folder / DATA / "study" / "report.html"
+        self.table, self.command = QTreeWidget(), hint()
+        self.table.setHeaderLabels(_COLUMNS)
+        self.table.setRootIsDecorated(False)
+        self.table.setAlternatingRowColors(True)
+        if header := self.table.header():
+            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+            header.setMinimumSectionSize(100)
+        self.analyse = button("Analyse", lambda: runner.start(self._analysis()), main=True)
+        self.open = button("Open its report", self._open_report)
+        self.study = button("Make the study's report", lambda: runner.start(self._with_settings("study", DATA)))
+        self.open_study = button("Open the study's report", lambda: _open(self._study))
+        row, layout = QHBoxLayout(), QVBoxLayout(self)
+        for widget in (self.analyse, self.open, self.study, self.open_study):
+            row.addWidget(widget)
+        row.insertStretch(2)
+        layout.addWidget(self.table)
+        layout.addLayout(row)
+        layout.addWidget(self.command)
+        self.table.itemSelectionChanged.connect(self._describe)
+        self.table.itemDoubleClicked.connect(self._open_report)
+        runner.changed.connect(self.refresh)
+
+    def showEvent(self, event: Any) -> None:
+        self.refresh()
+
+    def refresh(self) -> None:
+        before, self._sessions = self._chosen(), overview(self._folder / DATA)
+        self.table.clear()
+        for each in self._sessions:
+            cells = [each.folder.name, "", "", "", ""]
+            if header := each.header:
+                kind, started = "SIMULATED" if header.simulated else "real", header.started[:16].replace("T", " ")
+                cells = [header.participant, header.session, header.protocol.task, kind, started]
+            item = QTreeWidgetItem(self.table, [*cells, each.state, each.report_state])
+            if not self.table.currentItem() or (before and each.folder == before.folder):
+                self.table.setCurrentItem(item)
+        self._describe()
+
+    def _chosen(self) -> Overview | None:
+        row = self.table.currentIndex().row()
+        return self._sessions[row] if 0 <= row < len(self._sessions) else None
+
+    def _with_settings(self, *arguments: str) -> list[str]:
+        return [*arguments, *["--settings", "settings.toml"] * (self._folder / "settings.toml").is_file()]
+
+    def _analysis(self) -> list[str]:
+        chosen = self._chosen()
+        return self._with_settings("analyze", str(chosen.folder.relative_to(self._folder))) if chosen else []
+
+    def _open_report(self) -> None:
+        if (chosen := self._chosen()) and chosen.report.is_file():
+            _open(chosen.report)
+
+    def _describe(self) -> None:
+        chosen, idle = self._chosen(), not self._runner.busy
+        self.analyse.setEnabled(bool(chosen) and idle)
+        self.open.setEnabled(bool(chosen and chosen.report.is_file()))
+        self.study.setEnabled(bool(self._sessions) and idle)
+        self.open_study.setEnabled(self._study.is_file())
+        commands = f"{typed(self._analysis())}     |     {typed(self._with_settings('study', DATA))}"
+        self.command.setText(commands if chosen else f"There is no session in {DATA} yet. Start one under Run.")
+
+
+def _open(report: Path) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(report)))

@@ -1,0 +1,92 @@
+"""Tabs for what a session has yielded so far: trials, their average, decoders' outputs, and messages."""
+
+import json
+from collections import deque
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QHBoxLayout, QLabel, QPlainTextEdit, QScrollArea, QTabWidget, QWidget
+
+from experiments.lsl.inlet import Inlet
+from experiments.monitor.qt import COLOURS
+from experiments.monitor.tally import SITE, Tally
+from protocols.streams import DECODED_PREFIX
+
+_STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+_NO_DECODER = "No decoder is running. Start one with: oculab live MODEL"
+
+
+class Results(QTabWidget):
+    def __init__(self, in_session: bool) -> None:
+        super().__init__()
+        self.counts, self.decoded, self.log = QLabel(), QLabel(_NO_DECODER), QPlainTextEdit()
+        self._average = pg.PlotWidget(enableMenu=False)
+        self._average.setMouseEnabled(False, False)
+        self._average.hideButtons()
+        self._average.setLabel("left", f"{SITE} (µV)")
+        self._average.setLabel("bottom", "From the event (s)")
+        self._average.setMinimumSize(60, 40)
+        self._average.hide()
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(300)
+        self.decoded.setWordWrap(True)
+        self.decoded.setTextFormat(Qt.TextFormat.PlainText)
+        for label in (self.counts, self.decoded):
+            label.setAlignment(Qt.AlignmentFlag.AlignTop)
+            label.setMargin(6)
+        trials, scroll = QWidget(), QScrollArea()
+        scroll.setWidget(self.counts)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QScrollArea.Shape.NoFrame)
+        row = QHBoxLayout(trials)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(scroll, 2)
+        row.addWidget(self._average, 3)
+        if in_session:
+            self.addTab(trials, "Usable trials")
+            self.addTab(self.log, "Messages")
+        self.addTab(self.decoded, "Decoders")
+        self._changes, self._latest = -1, dict[str, deque[str]]()
+
+    def show_tally(self, tally: Tally) -> None:
+        if tally.changes == self._changes:
+            return
+        self._changes, rows = tally.changes, []
+        self._average.clear()
+        for number, (name, count) in enumerate(tally.counts().items()):
+            colour = COLOURS[number % len(COLOURS)]
+            rows.append(
+                f"<tr><td style='color:{colour}'><b>{name}</b>&nbsp;</td><td>{count.usable} of {count.seen}</td></tr>"
+            )
+            if count.waves:
+                pen = pg.mkPen(colour, width=2, style=_STYLES[number % len(_STYLES)])
+                self._average.plot(tally.seconds, 1e6 * count.total / count.waves, pen=pen)
+                self._average.show()
+        self.counts.setText(f"<table>{''.join(rows)}</table>" if rows else "None yet. Practice does not count.")
+        self.counts.setToolTip("An estimate. The report also judges each pursuit's length, and speech.")
+
+    def show_decoders(self, inlets: dict[str, Inlet]) -> None:
+        for name, inlet in inlets.items():
+            latest = self._latest.setdefault(
+                name.removeprefix(DECODED_PREFIX), deque(maxlen=1 if inlet.info.sfreq else 3)
+            )
+            latest.extendleft(_words(inlet, row) for row in inlet.pull()[1][-3:])
+        if self._latest and self.decoded.isVisible():
+            self.decoded.setText(
+                "\n".join(f"{name}: {'; '.join(rows) or 'nothing yet'}" for name, rows in self._latest.items())
+            )
+
+
+def _words(inlet: Inlet, row: np.ndarray) -> str:
+    if inlet.info.format == "string":
+        return str(json.loads(row[0]).get("event"))
+    words = []
+    for channel, value in zip(inlet.info.channels, row, strict=True):
+        text = (
+            f"{1e6 * value:.0f} µV"
+            if channel.get("unit") == "volts"
+            else f"{value:.3g}{' mm' * (channel.get('unit') == 'mm')}"
+        )
+        words.append(f"{channel.get('label', '').replace('_', ' ')} {text}")
+    return ", ".join(words)

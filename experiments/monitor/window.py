@@ -1,0 +1,160 @@
+"""The monitor's window."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtGui import QKeySequence
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QMainWindow, QProgressBar, QVBoxLayout, QWidget
+
+from experiments.monitor.controls import Controls
+from experiments.monitor.head_map import HeadMap
+from experiments.monitor.qt import INK, PURPLE, RED
+from experiments.monitor.results import Results
+from experiments.monitor.screen_copy import ScreenCopy
+from experiments.monitor.source import Source
+from experiments.monitor.tally import Tally
+from experiments.monitor.traces import Traces
+from protocols.errors import listing
+from protocols.markers import Marker
+from protocols.rig import Rig
+from protocols.session import SessionHeader
+
+_FRAME_MS = 62
+_BLINK_S = 0.7
+
+
+def _label(style: str) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setStyleSheet(style)
+    return label
+
+
+class Monitor(QMainWindow):
+    """With a header it shows a session, and `send` takes its keys. `poll` is called before each frame."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        source: Source,
+        poll: Callable[["Monitor"], None],
+        header: SessionHeader | None = None,
+        send: Callable[[list[str]], None] = lambda keys: None,
+    ) -> None:
+        super().__init__()
+        self._rig, self._source, self._poll, self._header = rig, source, poll, header
+        self._alarms, self._tally, self.frames = list[str](), Tally(), 0
+        who = f": {header.protocol.task}, participant {header.participant}, session {header.session}" if header else ""
+        self.setWindowTitle(f"oculab monitor{who}")
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, bool(header))
+        self.alarm, self.prompt = _label(""), _label(f"font-size: 17pt; font-weight: bold; color: {INK};")
+        self.stage, self.progress, self.simulated = QLabel(), QProgressBar(), QLabel("SIMULATED")
+        self.simulated.setStyleSheet(f"background: {PURPLE}; color: white; font-weight: bold; padding: 2px 8px;")
+        self.traces, self.head, self.copy = Traces(), HeadMap(rig.eeg), ScreenCopy(rig.screen)
+        self.results = Results(bool(header))
+        self.controls = Controls(rig.keys, rig.gaze.source == "lsl", send)
+        self._arrange()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._frame)
+        self._timer.start(_FRAME_MS)
+
+    def _arrange(self) -> None:
+        top, middle, side = QHBoxLayout(), QHBoxLayout(), QGridLayout()
+        top.addWidget(self.simulated)
+        top.addWidget(self.stage, 1)
+        top.addWidget(self.progress)
+        self.progress.setFixedWidth(210)
+        self.stage.setMinimumWidth(1)
+        if self._header:
+            side.addWidget(self.head, 0, 0)
+            side.addWidget(self.copy, 0, 1)
+            side.addWidget(self.results, 1, 0, 1, 2)
+        else:  # while a cap is gelled, the map matters most
+            side.addWidget(self.head, 0, 0, 1, 2)
+            side.addWidget(self.copy, 1, 0)
+            side.addWidget(self.results, 1, 1)
+        for index, share in enumerate((3, 2) if self._header else (5, 2)):
+            side.setRowStretch(index, share)
+            side.setColumnStretch(index, 1)
+        middle.addWidget(self.traces, 6)
+        middle.addLayout(side, 5)
+        self.setCentralWidget(page := QWidget())
+        page.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        page.setFocus()
+        layout = QVBoxLayout(page)
+        layout.addLayout(top)
+        layout.addWidget(self.alarm)
+        layout.addWidget(self.prompt)
+        layout.addLayout(middle, 1)
+        layout.addWidget(self.controls)
+        for widget in (self.controls, self.progress):
+            widget.setVisible(bool(self._header))
+
+    def see(self, marker: Marker) -> None:
+        for part in (self.traces, self.copy, self.controls, self._tally):
+            part.see(marker)
+
+    def show_state(self, state: dict[str, Any]) -> None:
+        self._alarms = state["alarms"]
+        self.stage.setText(state["now"])
+        self.prompt.setText(state["prompt"] or " ")
+        self.progress.setValue(round(100 * state["done"]))
+        self.progress.setFormat(state["left"])
+        self.copy.show_scene(state["row"], state["text"])
+
+    def keyPressEvent(self, event: Any) -> None:
+        """The session's keys work here too, unless a field has the focus."""
+        name = QKeySequence(event.key()).toString().lower().replace("esc", "escape")
+        if self._header and self.focusWidget() in (None, self.centralWidget()) and not event.isAutoRepeat():
+            for use in (use for use, key in self._rig.keys if key == name):
+                self.controls.press(use)
+
+    def _frame(self) -> None:
+        self._poll(self)
+        source = self._source
+        source.update()
+        signals = source.signals
+        self.traces.draw(signals, source.problem)
+        self.head.show_states(
+            {} if not signals else dict.fromkeys(signals.states) if source.problem else signals.states
+        )
+        self._tally.update(signals)
+        self.results.show_tally(self._tally)
+        self.results.show_decoders(source.decoders)
+        self.simulated.setVisible(
+            bool((self._header and self._header.simulated) or (signals and signals.info.simulated))
+        )
+        if not self._header:
+            self._describe_cap()
+        self._show_alarms()
+        self.frames += 1
+
+    def _describe_cap(self) -> None:
+        signals, problem = self._source.signals, self._source.problem
+        self._alarms = [problem] if signals and problem else []
+        if not signals:
+            self.prompt.setText("No amplifier yet.")
+            return
+        self.stage.setText(
+            f"{signals.info.name}: {len(signals.info.channels)} channels at {signals.sfreq:g} Hz. Nothing is recorded."
+        )
+        bad = [f"{name} ({state})" for name, state in signals.states.items() if state]
+        judged = not problem and None not in signals.states.values()
+        self.prompt.setText(" " if not judged else f"See to {listing(bad, 6)}." if bad else "Every electrode is good.")
+
+    def _show_alarms(self) -> None:
+        self.alarm.setVisible(bool(self._alarms))
+        if self._alarms:
+            self.alarm.setText("⚠ ALARM: " + ". ".join(reason.rstrip(".") for reason in self._alarms) + ".")
+            ground = RED if time.monotonic() / _BLINK_S % 2 < 1 else "#7a1500"
+            style = f"background: {ground}; color: white; font-size: 16pt; font-weight: bold; padding: 6px 10px;"
+            if style != self.alarm.styleSheet():
+                self.alarm.setStyleSheet(style)
+
+    def closeEvent(self, event: Any) -> None:
+        self._timer.stop()
+        self._source.close()
