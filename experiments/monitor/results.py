@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QHBoxLayout, QLabel, QPlainTextEdit, QScrollArea, QTabWidget, QWidget
+from PyQt6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QTabWidget
 
 from experiments.lsl.inlet import Inlet
 from experiments.monitor.qt import COLOURS
@@ -27,7 +27,9 @@ class Results(QTabWidget):
         self._average.setLabel("left", f"{SITE} (µV)")
         self._average.setLabel("bottom", "From the event (s)")
         self._average.setMinimumSize(60, 40)
-        self._average.hide()
+        self._average.setRange(xRange=(-0.8, 0.4), yRange=(-20, 20))
+        for side in ("left", "bottom"):
+            self._average.getAxis(side).enableAutoSIPrefix(False)
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(300)
         self.decoded.setWordWrap(True)
@@ -35,16 +37,13 @@ class Results(QTabWidget):
         for label in (self.counts, self.decoded):
             label.setAlignment(Qt.AlignmentFlag.AlignTop)
             label.setMargin(6)
-        trials, scroll = QWidget(), QScrollArea()
-        scroll.setWidget(self.counts)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QScrollArea.Shape.NoFrame)
-        row = QHBoxLayout(trials)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(scroll, 2)
-        row.addWidget(self._average, 3)
+        self.trials = QScrollArea()
+        self.trials.setWidget(self.counts)
+        self.trials.setWidgetResizable(True)
+        self.trials.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.trials.setMinimumHeight(30)
         if in_session:
-            self.addTab(trials, "Usable trials")
+            self.addTab(self._average, "Running average")
             self.addTab(self.log, "Messages")
         self.addTab(self.decoded, "Decoders")
         self._changes, self._latest = -1, dict[str, deque[str]]()
@@ -62,9 +61,11 @@ class Results(QTabWidget):
             if count.waves:
                 pen = pg.mkPen(colour, width=2, style=_STYLES[number % len(_STYLES)])
                 self._average.plot(tally.seconds, 1e6 * count.total / count.waves, pen=pen)
-                self._average.show()
-        self.counts.setText(f"<table>{''.join(rows)}</table>" if rows else "None yet. Practice does not count.")
-        self.counts.setToolTip("An estimate. The report also judges each pursuit's length, and speech.")
+                self._average.autoRange()
+        self.counts.setText("<b>Usable trials</b>" + (f"<table>{''.join(rows)}</table>" if rows else ": none yet"))
+        self.counts.setToolTip(
+            "Practice does not count. This is an estimate: the report also judges each pursuit's length, and speech."
+        )
 
     def show_decoders(self, inlets: dict[str, Inlet]) -> None:
         for name, inlet in inlets.items():

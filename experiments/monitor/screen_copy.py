@@ -22,7 +22,7 @@ class ScreenCopy(QWidget):
         self._screen, self._objects, self._text, self._highlight = screen, np.zeros((0, 2)), "", 0
         self._gaze: deque[tuple[float, float]] = deque(maxlen=6)
         self.validation: Marker | None = None
-        self.setMinimumSize(170, 125)
+        self.setMinimumSize(170, 110)
 
     def see(self, marker: Marker) -> None:
         if marker.event == "validation":
@@ -86,8 +86,8 @@ class ScreenCopy(QWidget):
             painter.drawEllipse(at(*self._gaze[-1]), 0.8 * line, 0.8 * line)
 
     def _caption(self) -> str:
-        gaze = "Gaze is the orange ring." if self._gaze else "No gaze."
+        gaze = "The ring is gaze." if self._gaze else "No gaze."
         if not (found := self.validation):
             return gaze
         error = "" if found["accuracy_deg"] is None else f", {found['accuracy_deg']:.2f}° off"
-        return f"{gaze} Validation (+) {'passed' if found['passed'] else 'FAILED'}{error}."
+        return f"{gaze}\nValidation (+) {'passed' if found['passed'] else 'FAILED'}{error}."

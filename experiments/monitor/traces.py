@@ -13,6 +13,7 @@ from experiments.monitor.source import KEPT_S, Signals
 from protocols.markers import Marker
 
 _PAGE, _BINS, _MOST_MARKS = 36, 320, 14
+_EOG_SMALLER = 4
 _SCALES_UV = (20, 50, 100, 200, 500, 2000)
 _BANDS = {"0.5 to 40 Hz": (0.5, 40.0), "0.05 to 15 Hz, for EOG": (0.05, 15.0), "0.5 Hz up, with hum": (0.5, 0.0)}
 _UNSHOWN = ("patch_test", "file_check", "wait", "session_start")
@@ -104,12 +105,15 @@ class Traces(QWidget):
         room = self._plot.height() / (len(rows) + 2)
         points = int(np.clip(0.62 * room, 6, 9))
         step = int(np.ceil(1.3 * points / room))
-        ticks = [(-place, signals.names[row]) for place, row in enumerate(rows)][::step]
+        ticks = [
+            (-place, signals.names[row] + f"/{_EOG_SMALLER}" * (signals.layout.kinds[row] == "eog"))
+            for place, row in enumerate(rows)
+        ][::step]
         if (ticks, points) != self._ticks:
             self._ticks, axis, font = (ticks, points), self._plot.getAxis("left"), self.font()
             font.setPointSize(points)
             axis.setStyle(tickFont=font, textFillLimits=[(0, 2.0)])
-            axis.setWidth(8 + pg.QtGui.QFontMetrics(font).horizontalAdvance(max(signals.names, key=len) + "n"))
+            axis.setWidth(8 + pg.QtGui.QFontMetrics(font).horizontalAdvance(max(signals.names, key=len) + "/4"))
             axis.setTicks([ticks])
             self._plot.setYRange(-len(rows) + 0.2, 0.8 + 0.03 * len(rows), padding=0)
 
@@ -126,7 +130,8 @@ class Traces(QWidget):
         sizes = np.where(
             kinds == "misc", 2.5 * np.abs(y).max(axis=1, initial=1e-12), 1e-6 * _SCALES_UV[self.scale.currentIndex()]
         )
-        y = (y / sizes[:, None]).clip(-2, 2) - np.arange(len(rows))[:, None]
+        sizes[kinds == "eog"] *= _EOG_SMALLER
+        y = (y / sizes[:, None]).clip(-1.2, 1.2) - np.arange(len(rows))[:, None]
         x = (stop - len(signals.times) + (np.arange(2 * count) / 2 - count) * width) / signals.sfreq
         colours = np.where([bool(signals.states.get(signals.names[row])) for row in rows], 2, kinds != "eeg")
         for colour, curve in enumerate(self._curves):

@@ -71,7 +71,10 @@ class Monitor(QMainWindow):
         self.stage.setMinimumWidth(1)
         if self._header:
             side.addWidget(self.head, 0, 0)
-            side.addWidget(self.copy, 0, 1)
+            beside = QVBoxLayout()
+            beside.addWidget(self.copy, 3)
+            beside.addWidget(self.results.trials, 2)
+            side.addLayout(beside, 0, 1)
             side.addWidget(self.results, 1, 0, 1, 2)
         else:  # while a cap is gelled, the map matters most
             side.addWidget(self.head, 0, 0, 1, 2)

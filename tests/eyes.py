@@ -1,0 +1,108 @@
+"""Simulated EOG with known events, made apart from the product's simulator, and the scores for it."""
+
+import mne
+import numpy as np
+from scipy import signal
+
+import oculab
+from analysis.eog.events import LidEvents
+from analysis.eog.live import ByShape
+from analysis.models import ModelCard
+from analysis.reading.load import load_recording
+from analysis.settings import ReadSettings
+
+
+def as_raw(data, sfreq):
+    return mne.io.RawArray(data, mne.create_info(["HEO", "VEO"], sfreq, "eog"), verbose="error")
+
+
+def pink(rng, shape, sfreq, size):
+    spectrum = np.fft.rfft(rng.normal(size=shape)) / np.sqrt(1 + np.fft.rfftfreq(shape[-1], 1 / sfreq))
+    noise = np.fft.irfft(spectrum, shape[-1])
+    return size * noise / noise.std()
+
+
+def f1(found, starts, stops, slack=0.1):
+    """Each event can be claimed once."""
+    hits = (np.asarray(found)[:, None] >= starts - slack) & (np.asarray(found)[:, None] <= stops + slack)
+    return 2 * min(hits.any(axis=0).sum(), hits.any(axis=1).sum()) / (len(found) + len(starts))
+
+
+def restless(sfreq, seconds=240):
+    """Lopsided blinks, among more glances up, raised brows, clenching, sway and hum."""
+    rng, time = np.random.default_rng(0), np.arange(seconds * sfreq) / sfreq
+    veo = pink(rng, time.shape, sfreq, 9.0) + 300 * np.sin(time / 3) + 40 * np.sin(2 * np.pi * 50 * time) + 2e4
+    peaks = np.arange(3, seconds - 3, 5) + rng.uniform(-0.5, 0.5, len(np.arange(3, seconds - 3, 5)))
+    for peak in peaks:
+        veo += 200 * rng.lognormal(0, 0.2) * np.exp(-0.5 * ((time - peak) / np.where(time < peak, 0.04, 0.08)) ** 2)
+        for start in peak + np.array([1.2, 2.4]):
+            veo += rng.uniform(40, 130) * (np.tanh((time - start) / 0.015) - np.tanh((time - start - 0.35) / 0.015)) / 2
+    muscle = signal.sosfilt(signal.butter(2, 20, "highpass", fs=sfreq, output="sos"), rng.normal(0, 80, len(time)))
+    for start in rng.uniform(0, seconds, 14):
+        effort = (np.tanh((time - start) / 0.15) - np.tanh((time - start - 2) / 0.2)) / 2
+        veo += effort * (muscle + rng.uniform(-500, 900))
+    return as_raw(1e-6 * np.stack([0 * veo, veo]), sfreq), peaks
+
+
+def scanning(sfreq, noise_deg, count=300):
+    """Saccades on the main sequence, with the eye's wobble after each and some pursuit between."""
+    rng = np.random.default_rng(0)
+    sizes, angles = rng.lognormal(1.6, 0.55, count), rng.uniform(0, 2 * np.pi, count)
+    durations, onsets = 0.021 + 0.0022 * sizes, 0.5 + np.cumsum(0.17 + rng.gamma(2, 0.08, count))
+    time = np.arange((onsets[-1] + 1) * sfreq) / sfreq
+    gaze = 3 * np.exp(1j * time)
+    for size, angle, duration, onset in zip(sizes, angles, durations, onsets, strict=True):
+        after = (time - onset - duration).clip(0, 0.2)
+        wobble = 0.08 * np.sin(2 * np.pi * 40 * after) * np.exp(-after / 0.012)
+        gaze += size * np.exp(1j * angle) * ((1 - np.cos(np.pi * ((time - onset) / duration).clip(0, 1))) / 2 + wobble)
+    degrees = np.stack([gaze.real, gaze.imag]) + pink(rng, (2, len(time)), sfreq, noise_deg)
+    return as_raw(1.2e-5 * degrees, sfreq), onsets, durations
+
+
+def closed_share_against_video(raw):
+    """The mean share of closed time in each minute by the forehead and by the video, and their correlation."""
+    veo, opening = raw.get_data(["forehead", "eye_opening"])
+    found, sfreq = LidEvents.find(veo, raw.info["sfreq"], [(0, len(veo))]), raw.info["sfreq"]
+    details = {"window_s": 60, "lids": vars(found.lids), "eyes": {"noise": [[1.0, 1.0]] * 3}}
+    ours = ByShape(ModelCard("eog", "", [], sfreq, {}, False, [], details))(np.stack([0 * veo, veo]), raw.times)[1][1]
+    shut = opening < 0.75 * np.nanmedian(opening)
+    theirs = shut[: len(shut) // int(60 * sfreq) * int(60 * sfreq)].reshape(-1, int(60 * sfreq)).mean(axis=1)
+    ours = ours[59::60, 3][: len(theirs)]
+    return ours.mean(), theirs.mean(), np.corrcoef(ours, theirs[: len(ours)])[0, 1]
+
+
+def gaze_errors(calibration, others, out, channels=()):
+    """For each of the other sessions, the live decoder's mean error and plain ridge regression's, in mm.
+
+    Ridge takes every channel, filtered forwards from 0.03 to 8 Hz, sample by sample. Its penalty is the best for the
+    test itself, which can only flatter it.
+    """
+    from sklearn.linear_model import Ridge
+
+    from analysis.gaze.sessions import causal_filter
+
+    model = oculab.analyze_gaze(calibration, out=out, settings={"gaze": {"channels": list(channels)}}).model
+
+    def opened(folder):
+        recording = load_recording(folder, ReadSettings())
+        rows = [recording.ch_names.index(name) for name in channels] or recording.rows("eeg", "eog")
+        track, times = recording.gaze, recording.times
+        gaze = np.column_stack([np.interp(times, track.times, axis) for axis in track.values.T])
+        inside = np.any([(times > run.start.time) & (times < run.markers[-1].time) for run in recording.runs()], axis=0)
+        gaze[~inside] = np.nan
+        x = causal_filter(recording.sfreq, (0.03, 8))(1e6 * recording.data[rows]).T
+        return recording, x, gaze * recording.rig.screen.mm_per_px
+
+    _, x, y = opened(calibration)
+    known = np.isfinite(y[:, 0])
+    ridges = [Ridge(penalty).fit(x[known], y[known]) for penalty in np.logspace(1, 7, 7)]
+    for folder in others:
+        (recording, x, y), decoder = opened(folder), oculab.load_decoder(model)
+        ((stamps, decoded),) = decoder.process(
+            np.array([recording.signal(name) for name in decoder.ch_names]), recording.times
+        )
+        at = recording.times.searchsorted(stamps)
+        errors = [
+            np.nanmean(np.hypot(*(each - y[at]).T)) for each in (decoded, *(ridge.predict(x[at]) for ridge in ridges))
+        ]
+        yield errors[0], min(errors[1:])
