@@ -22,6 +22,7 @@ _POINTED, _FLATTEST = 0.64, 0.85  # the width near the top over that near the ba
 _SIDES_S = (0.095, 0.55)  # both sides together, each as its height over its top speed
 _ABOVE_NOISE, _SURE = 5.5, 7.5
 _LEAST_SHARE, _MOST_TIMES = 0.45, 5.0
+_PARTIAL_SHARE, _PARTIAL_WIDTHS = 0.7, 1.7
 _STEP_S = 0.2
 
 
@@ -55,6 +56,7 @@ class Lids:
     noise: float
     size: float = 0.0
     closing_s: float = 0.0
+    width_s: float = 0.0
     sign: int = 1
 
     @classmethod
@@ -71,8 +73,10 @@ class Lids:
         inverted = sum(b.size > least for b in down) > 1 + 3 * sum(b.size > least for b in up)
         hills = down if inverted else up
         size = _typical(hills)
-        closing = [b.amplitude / b.closing_speed for b in hills if size / 2 <= b.size <= 2 * size]
-        return cls(noise, size, float(np.median(closing or [0.0])), -1 if inverted else 1)
+        usual = [blink for blink in hills if size / 1.5 <= blink.size <= 1.5 * size]
+        times = [(b.amplitude / b.closing_speed, (b.closed[1] - b.closed[0]) / sfreq) for b in usual]
+        closing_s, width_s = np.median(times or [(0.0, 0.0)], axis=0).tolist()
+        return cls(noise, size, closing_s, width_s, -1 if inverted else 1)
 
     def closes(self, step: Step) -> bool:
         """An upward saccade is smaller or quicker, or comes back from below."""
@@ -88,11 +92,15 @@ def find_blinks(smooth: np.ndarray, sfreq: float, lids: Lids) -> list[Blink]:
     least = max(_ABOVE_NOISE * lids.noise, _LEAST_SHARE * lids.size) if lids.size else _SURE * lids.noise
     hills = _hills(lids.sign * smooth, sfreq, least)
 
-    def held(blink: Blink) -> bool:
-        """A deliberate blink may have a flat top."""
-        return lids.closes(Step(blink.start, blink.size, blink.amplitude / blink.closing_speed, 0.0))
+    def fits(blink: Blink) -> bool:
+        if blink.size < _PARTIAL_SHARE * lids.size:  # a partial blink is hardly longer than a whole one; a glance is
+            return (
+                blink.flatness < _POINTED and blink.closed[1] - blink.closed[0] < _PARTIAL_WIDTHS * lids.width_s * sfreq
+            )
+        held = lids.closes(Step(blink.start, blink.size, blink.amplitude / blink.closing_speed, 0.0))
+        return (blink.flatness < _POINTED or held) and blink.size < (_MOST_TIMES * lids.size or np.inf)
 
-    return [b for b in hills if b.size < (_MOST_TIMES * lids.size or np.inf) and (b.flatness < _POINTED or held(b))]
+    return list(filter(fits, hills))
 
 
 def _noise(pieces: Sequence[np.ndarray], sfreq: float) -> float:

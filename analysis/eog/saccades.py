@@ -20,7 +20,7 @@ _WOBBLE_S = 0.05  # the eye rings after a saccade
 _LEAST_SHARE = 0.05
 _LID_MARGIN_S = 0.04
 _DURATIONS_S = np.geomspace(0.012, 0.2, 36)
-_PEAK_OVER_MEAN = 1.875  # of the speed of a movement of least jerk
+_PEAK_OVER_MEAN = 1.72  # of the speed of the ramps below
 
 
 class Saccade(NamedTuple):
@@ -99,8 +99,8 @@ def _measured(
 
 @lru_cache(maxsize=8)
 def _ramps(half: int, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Movements of least jerk as unit vectors, their lengths, their onsets and durations in samples, and the
-    projection that takes the level and the mains out of a window."""
+    """Ramps as unit vectors, their lengths, their onsets and durations in samples, and the projection that takes the
+    level and the mains out of a window. A ramp is the mean of the two usual models: least jerk, and half a cosine."""
     samples = np.arange(2 * half)
     hums = [np.exp(2j * np.pi * hertz * samples / sfreq) for hertz in (50, 60) if hertz < 0.45 * sfreq]
     nuisance = np.column_stack([np.ones(2 * half), *np.real(hums), *np.imag(hums)])
@@ -109,6 +109,6 @@ def _ramps(half: int, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray,
     durations = [d for d in _DURATIONS_S * sfreq if 1.5 <= d <= 1.7 * half]
     spans = np.array([(half - 0.5 + shift - d / 2, d) for shift in shifts for d in durations])
     phase = ((samples - spans[:, :1]) / spans[:, 1:]).clip(0, 1)
-    ramps = (phase**3 * (10 - 15 * phase + 6 * phase**2)) @ plain
+    ramps = (phase**3 * (10 - 15 * phase + 6 * phase**2) + (1 - np.cos(np.pi * phase)) / 2) / 2 @ plain
     lengths = np.linalg.norm(ramps, axis=1)
     return ramps / lengths[:, None], lengths, spans, plain

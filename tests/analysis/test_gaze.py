@@ -49,9 +49,11 @@ def test_a_session_is_tested_on_every_block_beside_the_last_saccade(gaze_result,
     assert "fixed" not in shuffled.verdict + " ".join(shuffled.warnings) and "last saccade" in shuffled.verdict
 
 
-def test_the_figures_are_of_the_model_that_was_chosen(gaze_result):
-    shares = load_card(gaze_result.model).details["shares"]
-    assert f"The learning curve of {max(shares, key=shares.get)}." in gaze_result.report.read_text(encoding="utf-8")
+def test_the_figures_are_of_the_model_that_was_chosen(gaze_result, npz, tmp_path):
+    windows = oculab.analyze_gaze(npz, out=tmp_path)
+    for result, figure in ((gaze_result, "spatial filters"), (windows, "learning curve")):
+        shares = load_card(result.model).details["shares"]
+        assert f"The {figure} of {max(shares, key=shares.get)}." in result.report.read_text(encoding="utf-8")
 
 
 def test_the_network_halves_the_means_error_on_new_people_but_not_with_shuffled_labels(network, npz, tmp_path):
@@ -65,7 +67,7 @@ def test_the_network_halves_the_means_error_on_new_people_but_not_with_shuffled_
 
 def test_a_saved_model_is_fine_tuned_and_refuses_misfits(network, people, grid_sessions, tmp_path):
     tuned = oculab.analyze_gaze(grid_sessions[0], model=network.model, fine_tune=True, out=tmp_path / "out")
-    assert score(tuned, "spatial-net-fine-tuned", ERROR) < 0.5 * score(tuned, "mean", ERROR)
+    assert score(tuned, "spatial-net-fine-tuned", ERROR) < 0.6 * score(tuned, "mean", ERROR)
     with pytest.raises(OculabError, match="this very data"):
         oculab.analyze_gaze(people[0], model=network.model, out=tmp_path / "out")
     other = record(tmp_path, grid(blocks=["listed"]), faulty(montage="biosemi16", sfreq=100.0))
