@@ -17,7 +17,7 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
-ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day")
+ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day", "test_windows")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,1 +1,1 @@
-"""Speed, memory and statistical targets, each beside its baseline from the same run."""
+"""Speed, memory and accuracy, each beside its baseline from the same run."""

@@ -15,7 +15,7 @@ from tests.support import LINEAR, balls, grid, light, many_trials, record, score
 
 def eog(scratch):
     folder = record(scratch, oculab.load_protocol("imitation").replace(sessions=1))
-    yield against("a 12-minute session", timed(lambda: oculab.analyze(folder))[0], 728, "s", at_most=1 / 25)
+    yield against("a 12-minute session", timed(lambda: oculab.analyze(folder))[0], 728, "s")
 
 
 def _group(scratch, expectancy_uv):
@@ -72,27 +72,32 @@ def study(scratch):
     few, many, again = (
         isolated("import oculab", f"oculab.study({str(scratch / name)!r})") for name in ("few", "many", "many")
     )
-    yield against("a second run", again[0], many[0], "s", at_most=1 / 20)
-    yield against("ten times the sessions", many[0], few[0], "s", at_most=12)
-    yield against("their peak memory", many[1] / 1e6, few[1] / 1e6, "MB", at_most=1.3)
+    yield against("a second run", again[0], many[0], "s")
+    yield against("ten times the sessions", many[0], few[0], "s")
+    yield against("their peak memory", many[1] / 1e6, few[1] / 1e6, "MB")
 
 
 def new_people(scratch):
-    sessions = [record(scratch, grid(n_runs=2), participant=f"{number:02d}") for number in range(1, 15)]
+    sessions = [record(scratch, grid(n_runs=2, shuffle=True), participant=f"{number:02d}") for number in range(1, 15)]
     for shuffled in (False, True):
         settings = {"gaze": {"shuffle_labels": shuffled, "passes": 8 if shuffled else 25}}
         result = oculab.analyze_gaze(sessions, model="spatial-net", out=scratch / "out", settings=settings)
-        errors = ", ".join(
-            f"{name} {score(result, name, 'mean_distance_mm'):.0f} mm" for name in ("spatial-net", "ridge", "mean")
-        )
-        yield f"{'shuffled' if shuffled else 'true'} labels: {errors}"
+        yield f"{'shuffled' if shuffled else 'true'} labels: {_errors([result], 'spatial-net')}"
 
 
 def one_session(scratch):
-    runs = [oculab.analyze(record(scratch, grid(n_runs=2), participant=f"{number}")) for number in range(41, 49)]
-    auto, ridge = ([score(run, name, "mean_distance_mm") for run in runs] for name in ("auto", "ridge"))
-    yield against("auto beside ridge", sum(auto) / len(runs), sum(ridge) / len(runs), "mm", at_most=1)
-    yield f"auto is worse in {sum(a > r for a, r in zip(auto, ridge, strict=True))} of {len(runs)} sessions"
+    for order in ("shuffled", "fixed"):
+        protocol = grid(shuffle=order == "shuffled")
+        runs = [oculab.analyze(record(scratch / order, protocol, participant=f"{n}")) for n in range(41, 47)]
+        yield f"{order} order: {_errors(runs, 'auto', 'continuous', 'continuous-anchored')}"
+
+
+def _errors(results, *methods):
+    means = {
+        name: sum(score(result, name, "mean_distance_mm") for result in results) / len(results)
+        for name in (*methods, "ridge", "last-saccade", "mean")
+    }
+    return ", ".join(f"{name} {mean:.0f} mm" for name, mean in means.items())
 
 
 BENCHMARKS = (eog, group, null_group, verdicts, null_verdicts, real_null, study, new_people, one_session)

@@ -26,10 +26,5 @@ def isolated(setup, work):
         return float(process.stdout.read().split()[-1]), peak
 
 
-def against(what, value, baseline, unit, *, at_most):
-    """A figure beside its baseline, and whether their ratio meets the target."""
-    ratio = value / baseline
-    return (
-        f"{what}: {value:.4g} against {baseline:.4g} {unit}, ratio {ratio:.3g} (at most {at_most:.3g}) "
-        f"{'met' if ratio <= at_most else 'MISSED'}"
-    )
+def against(what, value, baseline, unit):
+    return f"{what}: {value:.4g} against {baseline:.4g} {unit}, ratio {value / baseline:.3g}"

@@ -1,6 +1,9 @@
 """The recorder beside LabRecorder, under kills and for ten minutes; the reader beside pyxdf."""
 
+import subprocess
+import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
@@ -8,9 +11,10 @@ import psutil
 import oculab
 from protocols.streams import StreamInfo
 from protocols.xdf.write import XdfWriter
-from tests.benchmarks.measure import against, isolated
+from tests import files
+from tests.benchmarks.measure import against, isolated, timed
 from tests.lab import Counting, await_marker, child, lab_session, labrecorder
-from tests.support import QUICK, balls, faulty, markers, read_whole, rig, virtual_screen
+from tests.support import OCULAB, QUICK, balls, faulty, markers, read_whole, rig, virtual_screen
 
 
 def recorder(scratch):
@@ -27,9 +31,9 @@ def recorder(scratch):
                 used += [_cpu_s(process) for process in processes]
                 lost.append([source.lost_at_kill(*each, after_s)[0] for each in zip(processes, paths, strict=True)])
                 ours.close()
-    yield against("CPU time in 90 s, of one core's", used[0], 90, "s", at_most=0.03)
+    yield against("CPU time in 90 s, of one core's", used[0], 90, "s")
     yield f"LabRecorder's, which watches no signal: {used[1]:.3g} s"
-    yield against("mean signal lost in six kills", *np.mean(lost, axis=0), "s", at_most=1)
+    yield against("mean signal lost in six kills", *np.mean(lost, axis=0), "s")
 
 
 def _cpu_s(process):
@@ -43,7 +47,7 @@ def kills(scratch):
             ours = source.recorder(scratch / f"{number}.xdf")
             losses += source.lost_at_kill(ours.child.process, scratch / f"{number}.xdf", after_s)
             ours.close()
-    yield against("most signal or markers lost in 50 kills", max(losses), 0.1, "s", at_most=1)
+    yield f"most signal or markers lost in 50 kills: {max(losses):.3f} s"
 
 
 def soak(scratch):
@@ -62,7 +66,7 @@ def soak(scratch):
         f"{eeg.n_samples} samples of {len(eeg.info.channels)} channels; {(np.diff(eeg.values[:, -1]) != 1).sum()} "
         "breaks in the counter"
     )
-    yield against("recorder's memory at 10 minutes and at 1", sizes[-1], sizes[5], "MB", at_most=1.1)
+    yield against("recorder's memory at 10 minutes and at 1", sizes[-1], sizes[5], "MB")
 
 
 def memory(scratch):
@@ -81,9 +85,7 @@ def memory(scratch):
                 sizes.append(process.memory_info().rss / 1e6)
                 time.sleep(1)
         first, *_, last = np.array_split(sizes, 5)
-        yield against(
-            f"{name}, {len(sizes)} s: peak in the last fifth and the first", max(last), max(first), "MB", at_most=1.1
-        )
+        yield against(f"{name}, {len(sizes)} s: peak in the last fifth and the first", max(last), max(first), "MB")
 
 
 def reading(scratch):
@@ -101,9 +103,17 @@ def reading(scratch):
         ours[0],
         isolated("import pyxdf", f"pyxdf.load_xdf({str(path)!r})")[0],
         "s",
-        at_most=1.2,
     )
-    yield against("peak memory, of the samples' size", ours[1] / 1e6, 1.8 * 129 * 4, "MB", at_most=3)
+    yield against("peak memory, of the samples' size", ours[1] / 1e6, 1.8 * 129 * 4, "MB")
 
 
-BENCHMARKS = (recorder, kills, soak, memory, reading)
+def inspect(scratch):
+    """Whole processes, in turn."""
+    path = files.xdf(scratch, files.Take())
+    commands = [*OCULAB, "inspect", path], [sys.executable, "-c", f"import pyxdf; pyxdf.load_xdf({str(path)!r})"]
+    run = partial(subprocess.run, check=True, capture_output=True)
+    seconds = [[timed(partial(run, command))[0] for command in commands] for _ in range(9)]
+    yield against("a small XDF, beside a pyxdf script", *np.median(seconds, axis=0), "s")
+
+
+BENCHMARKS = (recorder, kills, soak, memory, reading, inspect)

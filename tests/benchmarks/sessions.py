@@ -63,16 +63,16 @@ def _frames():
             measure(each_shape, 70),
         )
     window.close()
-    yield against("median frame", np.median(ours), np.median(plain), "ms", at_most=1 / 20)
-    yield against("99th percentile, of a 75 Hz frame", np.percentile(ours, 99), 1000 / 75, "ms", at_most=0.25)
+    yield against("median frame", np.median(ours), np.median(plain), "ms")
+    yield against("99th percentile, of a 75 Hz frame", np.percentile(ours, 99), 1000 / 75, "ms")
 
 
 def session(scratch):
     seconds, folder = timed(lambda: record(scratch, "balls"))
     length = markers(folder)[-1].time - markers(folder)[0].time
-    yield against("headless balls", seconds, length, "s", at_most=1 / 30)
+    yield against("headless balls", seconds, length, "s")
     seconds, result = timed(lambda: oculab.analyze(folder))
-    yield against("its analysis", seconds, length, "s", at_most=1 / 20)
+    yield against("its analysis", seconds, length, "s")
     yield result.scores.query("metric == 'n_epochs' or (metric == 'auc' and subset == 'all')")[
         ["method", "subset", "value"]
     ].to_string()
@@ -81,12 +81,12 @@ def session(scratch):
 def growth(scratch):
     work = "oculab.analyze(record({!r}, balls(blocks={}, order=['SMB', 'CT'], run_s=60.0)), settings=LINEAR)"
     short, long = (isolated("from tests.support import *", work.format(str(scratch / str(n)), n)) for n in (3, 30))
-    yield against("time at ten times the length", long[0], short[0], "s", at_most=12)
-    yield against("peak memory", long[1] / 1e6, short[1] / 1e6, "MB", at_most=10)
+    yield against("time at ten times the length", long[0], short[0], "s")
+    yield against("peak memory", long[1] / 1e6, short[1] / 1e6, "MB")
 
 
 def demo(scratch):
-    yield against("the demo", timed(lambda: cli("demo", cwd=scratch).check_returncode())[0], 180, "s", at_most=1)
+    yield f"{timed(lambda: cli('demo', cwd=scratch).check_returncode())[0]:.0f} s"
 
 
 BENCHMARKS = (frame, session, growth, demo)

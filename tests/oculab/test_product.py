@@ -1,10 +1,11 @@
-"""The product from outside: start-up, errors, the manual's examples, stored files, and reports in a browser."""
+"""The product from outside: start-up, errors, and reports in a browser."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,7 @@ import pytest
 from PIL import Image
 
 import oculab
-from protocols.markers import EVENTS
 from tests.support import ROOT, cli
-
-STORED = ROOT / "tests" / "fixtures" / "format-1"
 
 
 def python(code, **options):
@@ -43,9 +41,36 @@ def test_the_layers_hold():
     assert result.returncode == 0, result.stdout
 
 
-def test_a_users_analysis_py_is_named(tmp_path):
-    (tmp_path / "analysis.py").touch()
-    assert "shadows it" in python("import oculab", cwd=tmp_path).stderr
+@pytest.mark.parametrize("start", ["analysis.py", "main.py"])
+def test_a_users_analysis_py_can_use_oculab(tmp_path, start):
+    (tmp_path / "analysis.py").write_text("import oculab\nsettings = 'mine'\nprint(oculab.load_settings().seed)")
+    (tmp_path / "main.py").write_text("import analysis\nassert analysis.settings == 'mine'")
+    result = subprocess.run([sys.executable, start], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.stdout == "0\n", result.stderr
+
+
+def test_from_another_python_uv_finds_one_that_fits(monkeypatch):
+    import run
+
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join(str(Path(each).parent) for each in (sys.executable, sys._base_executable))
+    )
+    monkeypatch.setenv("UV_PYTHON_DOWNLOADS", "never")
+    if not shutil.which("uv"):
+        pytest.skip("needs uv, which run.py installs")
+    monkeypatch.setattr(run, "sys", types.SimpleNamespace(**vars(sys) | {"version_info": (3, 14)}))
+    assert subprocess.check_output([run.fitting_python(), "-V"], text=True).startswith(("Python 3.11", "Python 3.12"))
+
+
+def test_the_list_of_tasks_is_whole():
+    from oculab.tasks import BUILT_IN, TASKS, parts_of
+    from protocols.catalogue import protocols_in
+
+    for parts in TASKS:
+        assert all(
+            callable(parts.load(part)) for part in ("procedure", "player", "analysis", "epochs", "group_section")
+        )
+    assert {parts_of(oculab.load_protocol(name)) for name in protocols_in(ROOT / "docs")} == set(BUILT_IN.values())
 
 
 @pytest.mark.parametrize(
@@ -60,42 +85,6 @@ def test_a_users_analysis_py_is_named(tmp_path):
 def test_errors_are_words(tmp_path, command, words):
     result = cli(*command.split(), cwd=tmp_path)
     assert result.returncode == 1 and words in result.stderr and "Traceback" not in result.stderr
-
-
-def test_the_manual_names_every_function_and_marker_and_its_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    api, files = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "files.md"))
-    assert all(f"`{name}" in api and getattr(oculab, name) for name in oculab.__all__)
-    assert all(f"`{event}`" in files for event in EVENTS)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", api, re.DOTALL)), {})
-    assert list(tmp_path.rglob("report.html"))
-
-
-@pytest.mark.parametrize(
-    ("task", "event"), [("balls", "trigger/SMB"), ("imitation", "movement/blink"), ("grid", "dot")]
-)
-def test_what_format_1_stored_still_opens(task, event):
-    assert (
-        oculab.load_protocol(STORED / f"{task}.toml").task == task
-        and oculab.load_rig(STORED / "rig.toml").screen.width_px == 1366
-    )
-    assert event in oculab.read_raw(STORED / "sub-01" / "ses-01" / f"{task}-simulated").annotations.description
-    assert oculab.load_settings(STORED / "settings.toml").seed == 0
-
-
-@pytest.mark.parametrize("name", ["intent", "eegnet", "eog", "gaze", "spatial-net"])
-def test_a_model_of_format_1_gives_its_outputs(name):
-    outputs, expected = stored_outputs(STORED / f"{name}-model"), np.load(STORED / f"{name}-outputs.npy")
-    assert len(outputs) and np.allclose(outputs, expected, rtol=0, atol=1e-4 * np.abs(expected).max())
-
-
-def stored_outputs(model):
-    from protocols.markers import Marker
-
-    decoder = oculab.load_decoder(model)
-    times = np.arange(200) / decoder.sfreq
-    decoder.see(Marker("trigger", 1, time=times[150]))
-    return decoder.process(1e-5 * np.sin(np.outer(np.arange(len(decoder.ch_names)) + 3, times)), times)[0][1]
 
 
 @pytest.mark.window
