@@ -10,6 +10,7 @@ from protocols.gaze_format import GazeFormat
 from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 
+FRESHNESS = "Gaze freshness"
 _FRESH_SHARE = 0.8
 _SETTLE_S = 0.3
 
@@ -47,4 +48,4 @@ def _freshness(probe: Probe, own_clock: bool, rig: Rig, protocol: BaseProtocol) 
     else:
         fix = "Samples come in bursts or too seldom. Lower the chunk size in the tracker's program, and use a cable."
     found = f"{share:.0%} of frames have a sample from the last {1000 * protocol.stale_s:.0f} ms"
-    return judged("Gaze freshness", share >= _FRESH_SHARE, found, fix, "fail" if protocol.uses_gaze else "warn")
+    return judged(FRESHNESS, share >= _FRESH_SHARE, found, fix, "fail" if protocol.uses_gaze else "warn")

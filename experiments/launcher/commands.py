@@ -18,9 +18,11 @@ def typed(arguments: Sequence[str]) -> str:
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["oculab", *arguments])
 
 
-def new_process(folder: Path, arguments: Sequence[str], parent: QWidget) -> QProcess:
+def new_process(folder: Path, arguments: Sequence[str], parent: QWidget, columns: int = 110) -> QProcess:
     process, environment = QProcess(parent), QProcessEnvironment()
-    for name, value in (child_environment() | {"PYTHONUNBUFFERED": "1", "PYTHONUTF8": "1", "COLUMNS": "110"}).items():
+    for name, value in (
+        child_environment() | {"PYTHONUNBUFFERED": "1", "PYTHONUTF8": "1", "COLUMNS": str(columns)}
+    ).items():
         environment.insert(name, value)
     process.setProcessEnvironment(environment)
     process.setWorkingDirectory(str(folder))
@@ -82,7 +84,8 @@ class Runner(QWidget):
     def start(self, arguments: Sequence[str]) -> None:
         if self.busy:
             return
-        process = self._process = new_process(self._folder, arguments, self)
+        columns = (self.output.width() - 40) // self.output.fontMetrics().horizontalAdvance("0")
+        process = self._process = new_process(self._folder, arguments, self, max(80, columns - 8))
         process.readyRead.connect(lambda: self.say(process.readAll().data().decode(errors="replace")))
         process.finished.connect(lambda status, how: self._end(status or int(how != QProcess.ExitStatus.NormalExit)))
         process.errorOccurred.connect(

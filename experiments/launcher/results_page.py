@@ -22,6 +22,7 @@ class ResultsPage(QWidget):
         self.table, self.command = QTreeWidget(), hint()
         self.table.setHeaderLabels(_COLUMNS)
         self.table.setRootIsDecorated(False)
+        self.table.setStyleSheet("QTreeView::item { padding: 3px 12px 3px 2px; }")
         self.table.setAlternatingRowColors(True)
         if header := self.table.header():
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QRadioButton, QWidget
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QRadioButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from experiments.launcher.commands import Runner, button, hint, typed
 from protocols.catalogue import protocols_in
@@ -46,7 +55,11 @@ class RunPage(QWidget):
         self.start.setMaximumWidth(220)
         for widget in (self.start, self.state, self.command):
             self._form.addRow("", widget)
-        layout.addLayout(self._form, 5)
+        self._form.setVerticalSpacing(12)
+        column = QVBoxLayout()
+        column.addLayout(self._form)
+        column.addStretch(1)
+        layout.addLayout(column, 5)
         layout.addStretch(1)
         self.unfinished.activated.connect(self._take_up)
         self.record.toggled.connect(self._offer_participant)

@@ -35,7 +35,7 @@ class Launcher(QMainWindow):
         splitter.setContentsMargins(8, 8, 8, 8)
         splitter.addWidget(self.tabs)
         splitter.addWidget(self.runner)
-        splitter.setSizes([3000, 1000])
+        splitter.setSizes([2000, 1000])
 
     def closeEvent(self, event: Any) -> None:
         """Closing would take a running session with it."""

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from experiments.checks.gaze import FRESHNESS
 from experiments.checks.probe import PROBE_S, Probe
 from experiments.checks.results import Check
 from experiments.checks.streams import NAMES, check_stream
@@ -87,12 +88,18 @@ class Listener:
 
 def check_devices(inlets: dict[str, Inlet], rig: Rig, protocol: BaseProtocol) -> list[Check]:
     listeners = {role: Listener(inlet) for role, inlet in inlets.items()}
-    deadline = time.monotonic() + PROBE_S * bool(inlets)
-    while time.monotonic() < deadline:
-        time.sleep(0.005)
-        for listener in listeners.values():
-            listener.listen()
-    return [check for role, each in listeners.items() for check in check_stream(role, each.probe(), rig, protocol)]
+
+    def listen(seconds: float) -> list[Check]:
+        deadline = time.monotonic() + seconds * bool(inlets)
+        while time.monotonic() < deadline:
+            time.sleep(0.005)
+            for listener in listeners.values():
+                listener.listen()
+        return [check for role, each in listeners.items() for check in check_stream(role, each.probe(), rig, protocol)]
+
+    checks = listen(PROBE_S)
+    # One hiccup of the computer fills much of so short a probe. A longer one, which still holds it, tells.
+    return listen(3 * PROBE_S) if any((check.name, check.status) == (FRESHNESS, "fail") for check in checks) else checks
 
 
 def check_companions(inlets: dict[str, Inlet], rig: Rig) -> list[Check]:

@@ -24,12 +24,12 @@ class Results(QTabWidget):
         self._average = pg.PlotWidget(enableMenu=False)
         self._average.setMouseEnabled(False, False)
         self._average.hideButtons()
+        for side in ("left", "bottom"):  # before any label or range, or seconds would stay scaled by 1,000
+            self._average.getAxis(side).enableAutoSIPrefix(False)
         self._average.setLabel("left", f"{SITE} (µV)")
         self._average.setLabel("bottom", "From the event (s)")
         self._average.setMinimumSize(60, 40)
         self._average.setRange(xRange=(-0.8, 0.4), yRange=(-20, 20))
-        for side in ("left", "bottom"):
-            self._average.getAxis(side).enableAutoSIPrefix(False)
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(300)
         self.decoded.setWordWrap(True)

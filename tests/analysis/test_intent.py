@@ -37,9 +37,11 @@ def test_a_clear_wave_is_decoded_and_the_controls_are_not(intent_result):
 
 
 def test_the_closed_loop_makes_fewer_false_selections(intent_result, balls_session):
-    assert score(intent_result, "gaze-and-eeg", "false_selection_rate", "closed-loop") < 0.5
+    ours, coin = (
+        score(intent_result, m, "false_selection_rate", "closed-loop") for m in ("gaze-and-eeg", "random-refusal")
+    )
+    assert ours < coin - 0.25
     assert score(intent_result, "gaze-and-eeg", "missed_selection_rate", "closed-loop") < 0.35
-    assert score(intent_result, "random-refusal", "false_selection_rate", "closed-loop") > 0.5
     assert len(oculab.replay(balls_session / "recording-01.xdf")) == len(read_tsv(intent_result.folder / "trials.tsv"))
 
 

@@ -46,7 +46,10 @@ def test_every_condition_runs_whole_and_replays(tmp_path):
     assert list(runs) == ["SMB", "FA", "SSB", "CT", "ratings"]
     start, speed_up = runs["FA"].events("balls_start", "speed_up")
     assert 15 <= speed_up.time - start.time <= 20
-    assert len(runs["CT"].events("dot_prompt")) == 5 and runs["CT"].events("answer")[0]["correct"]
+    assert len(runs["CT"].events("dot_prompt")) == 5
+    (answer,) = runs["CT"].events("answer")
+    slip = answer["answer"] - sum(answer["found"])  # the simulated participant now and then adds one too many
+    assert slip in (0, 1) and answer["correct"] == (slip == 0)
     assert len(runs["ratings"].events("rating")) == 4
     rows = read_whole(folder / "recording-01.xdf")[SCENE].values
     triggers = markers(folder, "trigger")

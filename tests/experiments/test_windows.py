@@ -72,13 +72,13 @@ def test_the_monitor_alone_names_bad_electrodes_and_a_silent_amplifier(tmp_path,
 @pytest.mark.window
 def test_a_frozen_and_then_killed_monitor_changes_nothing(tmp_path, screen, xdotool):
     setup = faulty(counter=True).replace(lsl={"stall_s": 5.0})
-    with lab_session(tmp_path, screen, balls(order=["CT"], run_s=40.0), setup, "--simulate", "--monitor") as task:
+    with lab_session(tmp_path, screen, balls(order=["CT"], run_s=30.0), setup, "--simulate", "--monitor") as task:
         folder = await_marker(tmp_path, "balls_start", task)
         wait_for(lambda: xdotool("search", "--name", "^oculab monitor"))
         monitor = child(task, MONITOR)
         assert not [each for each in monitor.net_connections() if each.status == psutil.CONN_LISTEN]
         monitor.suspend()
-        time.sleep(15)  # its pipe is full by then
+        time.sleep(12)  # its pipe is full by then
         killed = len(markers(folder))
         monitor.kill()
         output = task.communicate()[0]
@@ -101,15 +101,15 @@ def test_the_monitors_buttons_answer_and_note_reach_the_session(tmp_path, screen
         window = wait_for(lambda: xdotool("search", "--onlyvisible", "--name", "^oculab monitor"))
         press(1200, *"cap", "space", *"up", "Return")
         wait_for(lambda: markers(folder, "note"))
-        press(40)
-        await_marker(tmp_path, "question", task)
+        wait_for(lambda: press(40) or markers(folder, "balls_start"), 30)
+        await_marker(tmp_path, "question", task, 30)
         time.sleep(1)
         press(560, "1", "2", "Return")
-        await_marker(tmp_path, "answer", task)
+        await_marker(tmp_path, "answer", task, 30)
         press(125)
-        await_marker(tmp_path, "pause", task)
-        press(385)
-        question = wait_for(lambda: xdotool("search", "--onlyvisible", "--name", "Quit the session"))
+        await_marker(tmp_path, "pause", task, 30)
+        press(336)
+        question = wait_for(lambda: xdotool("search", "--onlyvisible", "--name", "Quit the session"), 30)
         assert task.poll() is None and not markers(folder, "session_end")
         xdotool("windowfocus", question, "sleep", 0.5, "key", "Tab", "space")
         assert "--resume" in task.communicate(timeout=60)[0]

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 import oculab
 from analysis.settings import AnalysisSettings
 from oculab import OculabError
+from oculab.tasks import BUILT_IN
 from protocols.balls import ORDERS
-from protocols.catalogue import BUILTIN, TASKS
+from protocols.catalogue import BUILTIN
 from protocols.rig import Rig
 from protocols.session import SessionFolder
 from protocols.settings import table_type
@@ -63,7 +64,7 @@ def test_an_id_stays_in_the_data_folder(tmp_path, text):
 
 def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
     oculab.init(tmp_path)
-    assert all(oculab.load_protocol(tmp_path / f"{task}.toml") == oculab.load_protocol(task) for task in TASKS)
+    assert all(oculab.load_protocol(tmp_path / f"{task}.toml") == oculab.load_protocol(task) for task in BUILT_IN)
     assert oculab.load_rig(tmp_path / "rig.toml") == Rig()
     assert oculab.load_settings(tmp_path / "settings.toml") == AnalysisSettings()
     with pytest.raises(OculabError, match="overwritten"):
@@ -71,7 +72,7 @@ def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
 
 
 def test_every_setting_is_documented():
-    models = [Rig, AnalysisSettings, *TASKS.values()]
+    models = [Rig, AnalysisSettings, *(parts.protocol for parts in BUILT_IN.values())]
     for model in models:
         for name, field in model.model_fields.items():
             assert field.description, f"{model.__name__}.{name}"
