@@ -8,7 +8,8 @@ from analysis.backend import keras
 
 layers = keras.layers
 F1, DEPTH, F2, KERNEL = 8, 2, 16, 64
-_MOMENTUM = 0.9  # a fold has a few hundred steps, too few for Keras's 0.99 to settle
+DROPOUT, DROPOUTS_2017 = 0.5, (0.72, 0.32, 0.05)
+MOMENTUM = 0.9  # a fold has a few hundred steps, too few for Keras's 0.99 to settle
 
 
 @keras.saving.register_keras_serializable("oculab")
@@ -58,17 +59,17 @@ def eegnet(n_channels: int, n_times: int) -> Any:
     x = inputs = keras.Input((n_times, n_channels))
     x = layers.Dense(DEPTH * F1, use_bias=False, kernel_constraint=keras.constraints.MaxNorm(1.0), name="spatial")(x)
     x = SharedTemporalFilters(KERNEL, name="temporal")(layers.Reshape((n_times, DEPTH, F1))(x))
-    x = layers.BatchNormalization(momentum=_MOMENTUM, name="temporal_norm")(x)
-    x = layers.BatchNormalization(momentum=_MOMENTUM, name="spatial_norm")(layers.Reshape((n_times, DEPTH * F1))(x))
+    x = layers.BatchNormalization(momentum=MOMENTUM, name="temporal_norm")(x)
+    x = layers.BatchNormalization(momentum=MOMENTUM, name="spatial_norm")(layers.Reshape((n_times, DEPTH * F1))(x))
     return keras.Model(inputs, eegnet_head(x), name="eegnet")
 
 
 def eegnet_head(x: Any) -> Any:
     """From the normalised spatial maps on. Pools shrink for an epoch too short for them."""
-    x = layers.Dropout(0.5)(layers.AveragePooling1D(min(4, x.shape[1]))(layers.ELU()(x)))
+    x = layers.Dropout(DROPOUT)(layers.AveragePooling1D(min(4, x.shape[1]))(layers.ELU()(x)))
     x = layers.SeparableConv1D(F2, 16, padding="same", use_bias=False, name="separable")(x)
-    x = layers.BatchNormalization(momentum=_MOMENTUM, name="separable_norm")(x)
-    x = layers.Dropout(0.5)(layers.AveragePooling1D(min(8, x.shape[1]))(layers.ELU()(x)))
+    x = layers.BatchNormalization(momentum=MOMENTUM, name="separable_norm")(x)
+    x = layers.Dropout(DROPOUT)(layers.AveragePooling1D(min(8, x.shape[1]))(layers.ELU()(x)))
     return layers.Dense(2, "softmax", kernel_constraint=keras.constraints.MaxNorm(0.25), name="classes")(
         layers.Flatten()(x)
     )
@@ -79,13 +80,13 @@ def eegnet_2017(n_channels: int, n_times: int) -> Any:
 
     def finish(x: Any, dropout: float, name: str) -> Any:
         return layers.Dropout(dropout)(
-            layers.ELU()(layers.BatchNormalization(momentum=_MOMENTUM, name=f"{name}_norm")(x))
+            layers.ELU()(layers.BatchNormalization(momentum=MOMENTUM, name=f"{name}_norm")(x))
         )
 
     inputs = keras.Input((n_times, n_channels))
-    x = finish(layers.Dense(16, name="spatial")(inputs), 0.72, "spatial")
-    x = finish(first_convolution_2017(x), 0.32, "first")
-    x = finish(layers.Conv2D(4, (8, 4), (2, 4), "same", name="second")(x), 0.05, "second")
+    x = finish(layers.Dense(16, name="spatial")(inputs), DROPOUTS_2017[0], "spatial")
+    x = finish(first_convolution_2017(x), DROPOUTS_2017[1], "first")
+    x = finish(layers.Conv2D(4, (8, 4), (2, 4), "same", name="second")(x), DROPOUTS_2017[2], "second")
     return keras.Model(inputs, layers.Dense(2, "softmax", name="classes")(layers.Flatten()(x)), name="eegnet_2017")
 
 

@@ -2,29 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from analysis.backend import frozen, keras, tf
+from analysis.backend import frozen, keras
+from analysis.intent import stacked
 from analysis.intent.eegnet import eegnet, eegnet_2017
 from analysis.intent.metrics import Folds, auc
+from analysis.intent.trainers import InTurn, Together
 from analysis.progress import track
 
-BATCH = 64
+_LONGEST_STACKED = 1200
 
 
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[int, int], Any]
+    stacked: Callable[..., Any]
+    arrange: Callable[[np.ndarray], np.ndarray]
+    """The epochs as `stacked` takes them."""
     learning_rate: float
     passes: int
     sfreq: float | None = None
 
 
-RECIPES = {"eegnet": Recipe(eegnet, 1e-3, 100), "eegnet-2017": Recipe(eegnet_2017, 9e-4, 200, 323.0)}
+RECIPES = {
+    "eegnet": Recipe(eegnet, stacked.eegnet, stacked.tiles, 1e-3, 100),
+    "eegnet-2017": Recipe(eegnet_2017, stacked.eegnet_2017, np.asarray, 9e-4, 200, 323.0),
+}
 
 
 @dataclass(frozen=True)
@@ -64,47 +72,17 @@ def fit_networks(
     resampling = _resampling(x.shape[2], sfreq, recipe.sfreq) / x.std()
     inputs = _inputs(x, resampling)
     models = [recipe.build(x.shape[1], inputs.shape[1]) for _ in folds]
-    trainer = _Trainer(recipe.build(x.shape[1], inputs.shape[1]), recipe.learning_rate, inputs, y)
-    held_out = np.empty(len(x))
-    for model, (train, test) in zip(track(models, f"Training {method}"), folds, strict=True):
-        trainer.restart(model.get_weights())
-        best = -1.0
-        for _ in range(passes or recipe.passes):
-            probabilities = trainer.one_pass(rng.permutation(train), test)
-            if (score := auc(y[test], probabilities)) > best:
-                best, held_out[test] = score, probabilities
-                model.set_weights(trainer.model.get_weights())
+    trainer: Together | InTurn
+    if (times := inputs.shape[1]) <= _LONGEST_STACKED:
+        forward = partial(recipe.stacked, times=times)
+        trainer = Together(models, forward, recipe.arrange(inputs), y, recipe.learning_rate, rng)
+    else:
+        trainer = InTurn(models, inputs, y, recipe.learning_rate)
+    held_out, best, tests = np.empty(len(x)), [-1.0] * len(folds), [test for _, test in folds]
+    for _ in track(range(passes or recipe.passes), f"Training {method}"):
+        answers = trainer.one_pass([rng.permutation(train) for train, _ in folds], tests)
+        for fold, (test, probabilities) in enumerate(zip(tests, answers, strict=True)):
+            if (score := auc(y[test], probabilities)) > best[fold]:
+                best[fold], held_out[test] = score, probabilities
+                models[fold].set_weights(trainer.weights(fold))
     return Networks(models, resampling), held_out
-
-
-class _Trainer:
-    """One traced step serves every fold. `model.fit` would trace anew for each, and set up a pipeline every pass."""
-
-    def __init__(self, model: Any, learning_rate: float, x: np.ndarray, y: np.ndarray) -> None:
-        self.model, self._optimizer = model, keras.optimizers.Adam(learning_rate)
-        self._optimizer.build(model.trainable_variables)
-        self._fresh = [variable.numpy() for variable in self._optimizer.variables]
-        inputs, labels = tf.constant(x), tf.constant(y, tf.int32)
-        balance = tf.constant(len(y) / (2 * np.bincount(y)[y]), tf.float32)
-
-        def step(batch: Any) -> None:
-            with tf.GradientTape() as tape:
-                predicted = model(tf.gather(inputs, batch), training=True)
-                losses = keras.losses.sparse_categorical_crossentropy(tf.gather(labels, batch), predicted)
-                loss = tf.reduce_mean(losses * tf.gather(balance, batch))
-            self._optimizer.apply(tape.gradient(loss, model.trainable_variables), model.trainable_variables)
-
-        indices = [tf.TensorSpec([None], tf.int64)]
-        self._step = tf.function(step, input_signature=indices, autograph=False)
-        self._predict = tf.function(
-            lambda rows: model(tf.gather(inputs, rows))[:, 1], input_signature=indices, autograph=False
-        )
-
-    def restart(self, weights: list[np.ndarray]) -> None:
-        self.model.set_weights(weights)
-        self._optimizer.set_weights(self._fresh)
-
-    def one_pass(self, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-        for batch in np.array_split(train, -(-len(train) // BATCH)):
-            self._step(batch)
-        return self._predict(test).numpy()
