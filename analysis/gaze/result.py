@@ -12,7 +12,7 @@ from analysis.gaze.continuous import LEAST_S, Continuous
 from analysis.gaze.course import fit_on, predict_on
 from analysis.gaze.errors import add_errors
 from analysis.gaze.model import CONTINUOUS, GazeModel, calibrate, fit_model
-from analysis.gaze.regression import fit_ridge, mean_distance, predict_rows
+from analysis.gaze.regression import fit_ridge, predict_rows
 from analysis.gaze.samples import Samples, Split, splits_in_turn
 from analysis.models import ModelCard
 from analysis.progress import track
@@ -127,9 +127,9 @@ def _follows_better(
     if not (follower and follower.continuous):
         return False
     true, followed = positions[split.validation], predict_on(samples.courses, follower.continuous, split.validation)[0]
-    return mean_distance(predict_rows(other, samples, split.validation), true) > _CLEAR_GAIN * mean_distance(
-        followed, true
-    )
+    theirs, own = (np.hypot(*(each - true).T) for each in (predict_rows(other, samples, split.validation), followed))
+    lead = _CLEAR_GAIN * own - theirs
+    return bool(lead.mean() <= 2 * lead.std() / np.sqrt(len(lead)))  # ten windows can be won by luck
 
 
 def _stated_error(scores: Scores, method: str, samples: Samples) -> dict[str, float | str]:

@@ -20,7 +20,7 @@ def forehead(scratch):
     for pattern, options in (("run*", pairs), ("faces*", {"forehead": ["F7", "Fp1", "Fp2", "F8"]})):
         results = (oculab.analyze_eog(path, out=scratch, settings={"eog": options}) for path in folder.glob(pattern))
         scores = pd.concat(result.scores for result in results)
-        scores = scores[scores["metric"].str.startswith("r_")]
+        scores = scores[scores["metric"].isin(["heo_r", "veo_r"])]
         yield f"{pattern}\n{scores.pivot_table('value', 'method', ['subset', 'metric']).round(3).to_string()}"
 
 
@@ -59,7 +59,7 @@ def following(scratch):
         "HEO and VEO": ("HEO", "VEO"),
     }
     setup, errors = faulty(montage="biosemi64", sfreq=250.0), []
-    for person in range(101, 109):
+    for person in range(201, 209):
         first, *others = (
             record(scratch / "data", p, setup, f"{person}", session=f"{n}") for n, p in enumerate(protocols)
         )
