@@ -111,6 +111,11 @@ def unfinished(window, folder):
     print(run.command.text())
 
 
+def screens(window, folder):
+    picture(window, folder, "screens")
+    print(window.rig.monitor.currentText())
+
+
 def gelling(monitor, folder):
     from experiments.simulation.process import SimulatorProcess
     from experiments.simulation.rig import rehearsal_rig

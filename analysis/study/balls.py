@@ -11,21 +11,23 @@ from analysis.intent.report import behaviour_table
 from analysis.intent.summaries import LAST_S
 from analysis.models import load_arrays
 from analysis.reporting.plots import scalp_maps
+from analysis.reporting.prose import prose
 from analysis.reporting.tables import Scores, mean_interval, read_tsv, with_interval
 from analysis.signals import bin_means
 from analysis.study import statistics
 from analysis.study.group import Group, participant_folds, weighted_means
 from protocols.balls import CONDITIONS, INTENTIONAL
-from protocols.errors import counted, listing
+from protocols.errors import listing
 
 _STEP_S = 0.01
 _BINS = 20
+_TEXT = prose(__file__)
 
 
 def add_balls(group: Group) -> str:
     sparse = _leave_out_sparse(group)
     if not group.sessions:
-        return f"Moving balls: no session has {group.settings.study.min_epochs} epochs in any condition."
+        return _TEXT.too_few(group.settings.study.min_epochs)
     cluster_tests = _add_averages(group, sparse)
     _add_maps(group, sparse)
     _add_participants(group)
@@ -33,7 +35,7 @@ def add_balls(group: Group) -> str:
     group.add_means(means[~means["metric"].str.match("p_|auc_block")])
     if len(behaviour := means[means["method"] == "behaviour"]):
         group.report.table(behaviour_table(behaviour), "Behaviour: means across participants.")
-    return _add_tests(group, cluster_tests) + _decoding_verdict(group)
+    return f"{_add_tests(group, cluster_tests)} {_decoding_verdict(group)}"
 
 
 def _leave_out_sparse(group: Group) -> set[tuple[str, str]]:
@@ -46,13 +48,9 @@ def _leave_out_sparse(group: Group) -> set[tuple[str, str]]:
         own = few[few["source"] == session.name]
         found = listing(f"{row.subset} ({row.value:.0f})" for row in own.itertuples())
         if session.name not in kept:
-            group.report.warnings.append(
-                f"{session.name} is left out: it has under {least} epochs in every condition. Epochs: {found}."
-            )
+            group.report.warnings.append(_TEXT.left_out(session.name, least, found))
         elif len(own):
-            group.report.warnings.append(
-                f"Of {session.name}, these conditions have under {least} epochs and are left out: {found}."
-            )
+            group.report.warnings.append(_TEXT.sparse(session.name, least, found))
     averaged = scores["method"].isin(["average", "epochs"]) & pd.MultiIndex.from_frame(
         scores[["source", "subset"]]
     ).isin(sparse)
@@ -65,12 +63,10 @@ def _decoding_verdict(group: Group) -> str:
     rows = group.scores[group.scores["default"] & (group.scores["subset"] == "all")]
     unseen = group.wide(group.settings.intent.methods[0], "auc_cv")
     if "all" not in unseen:
-        return " No session has blocks enough to test a classifier on."
+        return _TEXT.no_decoding()
     values, above = unseen["all"].dropna(), rows.loc[rows["metric"] == "above_chance", "value"]
-    return (
-        f" On unseen blocks the mean AUC is {with_interval(values.mean(), *np.clip(mean_interval(values), 0, 1))}; "
-        f"{above.sum():.0f} of {counted(len(above), 'session')} {'is' if above.sum() == 1 else 'are'} above chance."
-    )
+    mean = with_interval(values.mean(), *np.clip(mean_interval(values), 0, 1))
+    return _TEXT.decoding(mean, int(above.sum()), int((rows["metric"] == "p_exchange").sum()), len(above))
 
 
 def _add_participants(group: Group) -> None:
@@ -85,8 +81,7 @@ def _add_participants(group: Group) -> None:
         table = pd.concat([table, table.agg(["mean", "std"]).rename({"mean": "Mean", "std": "SD"})])
     for name in (name for name in table if name.endswith("epochs")):
         table[name] = table[name].round().astype("Int64")
-    caption = f"After the paper's Table 1. AUC is {method}'s; that of each contrast is on the paper's holdout."
-    group.report.table(table.rename_axis("Participant").reset_index(), caption)
+    group.report.table(table.rename_axis("Participant").reset_index(), _TEXT.participants(method))
 
 
 def _add_tests(group: Group, cluster_tests: list[statistics.Row]) -> str:
@@ -99,27 +94,19 @@ def _add_tests(group: Group, cluster_tests: list[statistics.Row]) -> str:
             pd.DataFrame(
                 map(_shown, tests), columns=["Test", "Contrast", "n", "Statistic", "Difference", "Effect", "p"]
             ),
-            f"Differences are in µV at {group.settings.intent.channel} over the last 100 ms, or in rating points, with "
-            "95% intervals. The effect is Cohen's dz, or for an ANOVA partial eta squared.",
+            _TEXT.tests(group.settings.intent.channel),
         )
-    readings = [
-        f"{row.contrast[:3]} is {'' if row.p < 0.05 and row.difference < 0 else 'not shown to be '}more negative "
-        f"than CT ({row.difference:+.1f} µV, n = {row.n}, p = {row.p:.2g}; dz {_effect(row)})"
-        for row in tests
-        if row.test == statistics.PAIRED and row.contrast in planned
-    ]
-    if readings:
-        return f"Moving balls: before the trigger, {' and '.join(readings)}."
-    return f"Moving balls: a contrast needs {statistics.MIN_PARTICIPANTS} participants with both of its conditions."
-
-
-def _effect(row: statistics.Row) -> str:
-    return with_interval(row.effect_size, row.effect_low, row.effect_high)
+    contrasts = [row for row in tests if row.test == statistics.PAIRED and row.contrast in planned]
+    return _TEXT.contrasts(contrasts, statistics.MIN_PARTICIPANTS)
 
 
 def _shown(row: statistics.Row) -> tuple[object, ...]:
     statistic = f"{row.statistic:.2f}" + f" ({row.df})" * bool(row.df)
-    cells = (statistic, with_interval(row.difference, row.ci_low, row.ci_high, 1), _effect(row))
+    cells = (
+        statistic,
+        with_interval(row.difference, row.ci_low, row.ci_high, 1),
+        with_interval(row.effect_size, row.effect_low, row.effect_high),
+    )
     return row.test, row.contrast, row.n, *(None if cell.startswith("nan") else cell for cell in cells), f"{row.p:.2g}"
 
 

@@ -16,9 +16,12 @@ from analysis.gaze.samples import Samples, Split, hold_out_last
 from analysis.gaze.sessions import COLUMNS, pool
 from analysis.models import load_arrays
 from analysis.progress import track
+from analysis.reporting.prose import prose
 from analysis.reporting.tables import Scores
 from analysis.settings import GazeSettings
 from analysis.study.group import Group, participant_folds
+
+_TEXT = prose(__file__)
 
 
 def add_grid(group: Group) -> str:
@@ -27,29 +30,19 @@ def add_grid(group: Group) -> str:
     own = own[own["subset"] == "all"]
     if any(not getattr(session.header.protocol, "shuffle", True) for session in group.sessions):
         report.warnings.append(f"Grid: {FIXED_ORDER}")
-    report.table(
-        error_table(own), "Trained and tested within each participant, split by block: means across participants."
-    )
+    report.table(error_table(own), _TEXT.within())
+    errors = own[own["metric"] == "mean_distance_mm"].groupby("method")["value"].mean()
+    within = errors[[group.settings.gaze.model, "mean"]].tolist()
     if len(group.people) < 2:
-        error = own[own["metric"] == "mean_distance_mm"].set_index("method")["value"]
-        return (
-            f"Grid: the error is {error[group.settings.gaze.model]:.0f} mm, against {error['mean']:.0f} mm for mean. "
-            "Training on other people needs two participants."
-        )
+        return _TEXT.verdict(*within, [])
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=report.folder) as scratch:
         group.extra += _across(group, pool(_sessions(group), Path(scratch)), Path(scratch))
     rows, method = pd.concat(group.extra), _of_windows(group).model
     group.add_means(rows)
-    report.table(
-        error_table(rows), "Trained on other participants, and tested on each one's blocks after the calibration's."
-    )
+    report.table(error_table(rows), _TEXT.across())
     distances = rows[rows["metric"] == "mean_distance_mm"].pivot_table("value", "participant", "method", sort=False)
     report.table(distances.rename_axis("Participant").reset_index(), "Mean distance in mm.")
-    plain, tuned, guess = distances[[f"{method}-across", f"{method}-across-calibrated", "mean-across"]].mean()
-    return (
-        f"Grid: trained on others, the error is {plain:.0f} mm, and {tuned:.0f} mm after a calibration, against "
-        f"{guess:.0f} mm for mean."
-    )
+    return _TEXT.verdict(*within, distances[[f"{method}-across", f"{method}-across-calibrated"]].mean().tolist())
 
 
 def _of_windows(group: Group) -> GazeSettings:

@@ -15,13 +15,13 @@ def protocol_differences(sessions: Mapping[str, SessionHeader]) -> str:
     values: dict[str, dict[str, list[str]]] = {}
     for name, header in sessions.items():
         for key, value in _flat(header.protocol.model_dump(mode="json", exclude=_IMMATERIAL)):
-            values.setdefault(key, {}).setdefault(str(value)[:40], []).append(name)
+            values.setdefault(key, {}).setdefault(str(value), []).append(name)
     differences = []
     for key, found in values.items():
         usual, *others = sorted(found, key=lambda value: -len(found[value]))
         if others:
-            exceptions = " and ".join(f"{value} in {listing(found[value], 3)}" for value in others[:3])
-            differences.append(f"{key} is {usual}, but {exceptions}")
+            exceptions = " and ".join(f"{value[:40]} in {listing(found[value], 3)}" for value in others[:3])
+            differences.append(f"{key} is {usual[:40]}, but {exceptions}")
     if not differences:
         return ""
     rest = f"; and {len(differences) - 5} more" * (len(differences) > 5)

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from analysis.reporting.prose import prose
 from analysis.reporting.report import AnalysisResult, Link, Report
 from analysis.reporting.tables import SCORE_COLUMNS, Scores, read_tsv
 from analysis.settings import AnalysisSettings
@@ -16,13 +17,7 @@ from analysis.study.jobs import Study
 from analysis.study.pooling import protocol_differences
 from protocols.errors import OculabError, counted
 
-_METHODS = (
-    "Each participant counts once: several sessions are first averaged, weighted by their epochs. Balls: a one-way "
-    "ANOVA with Tukey's test as in Zhao et al., and what the design calls for: a repeated-measures ANOVA with "
-    "Greenhouse and Geisser's correction, and paired t-tests on everyone who has both conditions. Holm's correction "
-    "takes SMB and SSB against CT as one family, and the other pairs as another. Ratings have Wilcoxon tests, and the "
-    "time course a sign-flipping cluster test. Decoding across participants uses up to six folds of whole participants."
-)
+_TEXT = prose(__file__)
 
 
 def write_study_report(
@@ -62,7 +57,7 @@ def write_study_report(
     counts = ", ".join(f"{count} {status}" for status, count in rows["status"].value_counts().items())
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=SCORE_COLUMNS)
     verdict = " ".join(["SIMULATED."] * simulated + [f"Sessions: {counts}.", *verdicts])
-    return report.finish(verdict, _METHODS, table, settings, ["intent", "eog", "gaze", "events", "study"])
+    return report.finish(verdict, _TEXT.methods(), table, settings, ["intent", "eog", "gaze", "events", "study"])
 
 
 def _scores_of(session: Session) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Setting up a rig: its screen, its streams, and what the amplifier's channels are."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,12 @@ def _box(editable: bool = False) -> QComboBox:
     return box
 
 
+def _true_pixels(scaled: int, ratio: float) -> int:
+    """Qt rounds a scaled screen's size. Of the sizes that round to it, a screen's is the one that halves most often."""
+    fitting = range(math.ceil((scaled - 0.5) * ratio), math.floor((scaled + 0.5) * ratio) + 1)
+    return max(fitting, key=lambda size: size & -size, default=round(scaled * ratio))
+
+
 def _row(*widgets: QWidget) -> QHBoxLayout:
     row = QHBoxLayout()
     for widget in widgets:
@@ -71,10 +78,11 @@ class RigPage(QWidget):
     def _fill(self) -> None:
         rig = self._rig
         for number, screen in enumerate(QGuiApplication.screens()):
-            size = screen.size() * screen.devicePixelRatio()
-            found: dict[str, float] = {"index": number, "width_px": size.width(), "height_px": size.height()}
+            ratio = screen.devicePixelRatio()
+            width, height = _true_pixels(screen.size().width(), ratio), _true_pixels(screen.size().height(), ratio)
+            found: dict[str, float] = {"index": number, "width_px": width, "height_px": height}
             found |= {"refresh_hz": float(round(screen.refreshRate()))}
-            self.monitor.addItem(f"{number}: {size.width()} × {size.height()} at {screen.refreshRate():.0f} Hz", found)
+            self.monitor.addItem(f"{number}: {width} × {height} at {screen.refreshRate():.0f} Hz", found)
         if (self._folder / RIG_FILE).exists():
             self.monitor.insertItem(
                 0, f"As saved, {rig.screen.index}: {rig.screen.width_px} × {rig.screen.height_px}", {}

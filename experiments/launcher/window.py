@@ -35,6 +35,7 @@ class Launcher(QMainWindow):
         splitter.setContentsMargins(8, 8, 8, 8)
         splitter.addWidget(self.tabs)
         splitter.addWidget(self.runner)
+        self.tabs.setMinimumHeight(390)
         splitter.setSizes([2000, 1000])
 
     def closeEvent(self, event: Any) -> None:

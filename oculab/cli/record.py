@@ -107,6 +107,9 @@ def run(
 def _changed(protocol: Any, changes: list[str]) -> Any:
     import tomllib
 
+    from protocols.settings import merged
+
+    together: dict[str, Any] = {}  # one change may be valid only with another
     for change in changes:
         name, equals, text = (part.strip() for part in change.partition("="))
         if not equals:
@@ -118,8 +121,8 @@ def _changed(protocol: Any, changes: list[str]) -> Any:
         own = hasattr(protocol, "settings") and (name in protocol.settings or not hasattr(protocol, name.split(".")[0]))
         for key in reversed(["settings", name] if own else name.split(".")):
             value = {key: value}
-        protocol = protocol.replace(**value)
-    return protocol
+        together = merged(together, value)
+    return protocol.replace(**together) if together else protocol
 
 
 def simulate(

@@ -153,3 +153,8 @@ def test_without_a_display_the_windows_say_so(tmp_path, command):
     bare = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}
     result = cli(command, cwd=tmp_path, env=bare)
     assert result.returncode == 1 and "no display" in result.stderr and "Traceback" not in result.stderr
+
+
+@pytest.mark.window
+def test_a_scaled_screen_is_offered_with_its_true_pixels(tmp_path, screen):
+    assert "1366 × 768" in clicking("screens", tmp_path, screen | {"QT_SCALE_FACTOR": "1.5", "PYTHONUTF8": "1"})

@@ -26,7 +26,9 @@ def without_a_lab(words):
     if words[0] in ("gui", "monitor", "check"):
         return [*words, "--help"]
     if words[0] == "run" and "--headless" not in words:
-        short = ["--set", "blocks=2", "--set", "run_s=10"] * (words[1] == "balls.toml")
+        short = ["--set", "blocks=2", "--set", "run_s=10", "--set", "speed_up_after_s=[3, 5]"] * (
+            words[1] == "balls.toml"
+        )
         return [*(word for word in words if word != "--monitor"), "--headless", *short]
     return words
 
