@@ -41,7 +41,7 @@ class IntentSettings(Settings):
     baseline_s: float = Field(0.1, gt=0, le=1.2)
     """The mean of this last part is subtracted from them."""
     drift_s: float = Field(10.0, ge=0, le=60)
-    """The slope of this many seconds before the features is subtracted from them. The paper leaves it in: 0."""
+    """The slope of this many seconds before an epoch is subtracted, for features and averages. The paper has 0."""
     pursuit_s: tuple[float, float] = (0.45, 1.2)
     """Shorter and longer pursuits are rejected."""
     max_range_uv: float = Field(150.0, gt=0)

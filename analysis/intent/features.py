@@ -45,11 +45,11 @@ class FeatureMaker:
         """From (channels, `n_needed` to `n_wanted`) to (channels, times)."""
         before, recent = samples[:, -self.n_wanted : -self.n_needed], samples[:, -self.n_needed :]
         window = copy(self._filter)(recent)[:, -round(self.window_s * self.sfreq) :]  # a copy starts afresh
-        window = window - self._drift(before) * np.arange(window.shape[1])
+        window = window - self.drift(before) * np.arange(window.shape[1])
         baseline = window[:, -max(1, round(self.baseline_s * self.sfreq)) :].mean(axis=1, keepdims=True)
         return (window - baseline)[:, :: self.step]
 
-    def _drift(self, before: np.ndarray) -> np.ndarray:
+    def drift(self, before: np.ndarray) -> np.ndarray:
         """Each channel's slope a sample in the seconds before the window. A median, which a blink or a pop leaves."""
         length = round(_DRIFT_BLOCK_S * self.sfreq)
         half = before.shape[1] // length // 2

@@ -85,12 +85,18 @@ class Trials:
         firsts = [max(sample - self.maker.n_wanted, edges[bisect_left(edges, sample) - 1]) for sample in samples]
         return np.array([self.maker(data[rows, first:sample]) for first, sample in zip(firsts, samples, strict=True)])
 
+    def _level(self, start: int, stop: int) -> np.ndarray:
+        """Without the slope of the seconds before. A run has one condition, so its drift would look like a wave."""
+        data, edges = self.recording.data, self.recording.edges
+        first = max(start - round(self.maker.drift_s * self.recording.sfreq), edges[bisect_left(edges, stop) - 1])
+        return data[self.rows, start:stop] - self.maker.drift(data[self.rows, first:start]) * np.arange(stop - start)
+
     def epochs(self) -> Any:
         """The kept trials for averaging: zero-phase filtered, and running on past the trigger. Never for decoding."""
         recording, kept = self.recording, self.kept
         before, after = _extent(recording.sfreq)
         sections = butterworth(recording.sfreq, None, self.maker.lowpass_hz)
-        data = [zero_phase(sections, recording.data[self.rows, s - before : s + after]) for s in kept["sample"]]
+        data = [zero_phase(sections, self._level(sample - before, sample + after)) for sample in kept["sample"]]
         codes = {name: code for code, name in enumerate(CONDITIONS, 1) if name in set(kept["condition"])}
         info = recording.info(self.rows)
         info["proj_name"] = FOR_AVERAGING

@@ -98,7 +98,8 @@ def timeline_figure(recording: Recording) -> Figure | None:
         rows = (tops[fault.channel], 1 if fault.channel in others else max(height, 0.5))
         start, length = span / recording.sfreq / 60
         ax.broken_barh([(start, max(length, minutes / 300))], rows, fc=colour, hatch=hatch, ec="white", lw=0)
-    labelled = [name for name in tops if height == 1 or name in others or name in faulty]
+    named = faulty or list(tops)[: len(tops) - len(others) : max(1, round(2 / height))]
+    labelled = [name for name in tops if height == 1 or name in others or name in named]
     middles = [tops[name] + (0.5 if name in others else height / 2) for name in labelled]
     ax.set_yticks(middles, ["Photodiode" if name == PHOTODIODE else name for name in labelled], fontsize=8)
     ax.set(

@@ -26,6 +26,13 @@ class Count:
     total: np.ndarray = field(default_factory=lambda: np.zeros(_POINTS))
 
 
+def _slope(seconds: np.ndarray, volts: np.ndarray) -> float:
+    """Of all that is kept of a channel. A run's drift would otherwise look like a wave."""
+    half = int(np.isfinite(seconds).sum()) // 2
+    (early, late), (then, now) = (each[-2 * half :].reshape(2, half) for each in (volts, seconds))
+    return float(np.median(late - early) / np.median(now - then))
+
+
 class Tally:
     def __init__(self) -> None:
         self._runs: dict[int, dict[str, Count]] = {}
@@ -69,7 +76,8 @@ class Tally:
             return False
         if SITE in signals.names and (row := signals.names.index(SITE)) in rows:
             self.seconds = np.linspace(*spans[0], _POINTS)
-            count.total += np.interp(self.seconds, since[whole], smooth[row] - smooth[row, baseline[whole]].mean())
+            wave = smooth[row] - _slope(since, signals.volts[row]) * since[whole]
+            count.total += np.interp(self.seconds, since[whole], wave - wave[baseline[whole]].mean())
             count.waves += 1
         return True
 

@@ -23,14 +23,20 @@ def analysed(tmp_path, x, y, settings=AUTO, **metadata):
     return oculab.analyze_intent(path, out=tmp_path / "out", settings=settings)
 
 
+def largest_scalp_difference_uv(result):
+    smb, ct = mne.read_evokeds(result.folder / "pursuits-ave.fif", ["SMB", "CT"], verbose="error")
+    return np.abs(mne.combine_evoked([smb, ct], [1, -1]).get_data("eeg", "uV", -0.1, 0).mean(axis=1)).max()
+
+
 @pytest.mark.parametrize("seed", [2, 3])
 def test_drift_without_a_wave_fools_the_papers_holdout_and_not_the_verdict(tmp_path, seed):
     folder = record(tmp_path, many_trials(4), light(expectancy_uv=0.0, drift_uv_s=12.0), seed=seed)
     ours = oculab.analyze(folder, settings=AUTO)
-    papers = oculab.analyze(folder, settings={"intent": {"methods": ["auto"], "drift_s": 0.0}})
+    papers = oculab.analyze(folder, out=tmp_path / "papers", settings={"intent": {"methods": ["auto"], "drift_s": 0.0}})
     assert verdict_and_holdout(papers) == (False, True) and "disagree" in " ".join(papers.warnings)
     assert score(papers, "auto-shuffled", "auc") > 0.6 > score(ours, "auto-shuffled", "auc")
     assert not verdict_and_holdout(ours)[0] and score(ours, "auto", "auc_cv") == pytest.approx(0.5, abs=0.1)
+    assert largest_scalp_difference_uv(ours) < 0.5 * largest_scalp_difference_uv(papers)
 
 
 @pytest.mark.parametrize("metadata", ["block", "run", "none"])
