@@ -51,6 +51,17 @@ def test_every_format_gives_the_same_samples_breaks_and_events(write, units, bre
     assert (raw.info["sfreq"], gaps(raw), codes(raw)) == (SFREQ, breaks, events)
 
 
+def test_a_muse_file_in_milliseconds_and_capitals_is_the_same_and_a_line_without_a_stamp_is_named(tmp_path):
+    table = pd.read_csv(path := files.muse(tmp_path, Take(forehead(4), events={50: 3})))
+    table = table.assign(timestamps=1000 * table["timestamps"]).rename(columns=str.upper)
+    table.to_csv(path, index=False)
+    assert (raw := oculab.read_raw(path)).info["sfreq"] == SFREQ and codes(raw) == {50: 3}
+    table.loc[0, "TIMESTAMPS"] = np.nan
+    table.to_csv(path, index=False)
+    with pytest.raises(OculabError, match="no time stamp"):
+        oculab.read_raw(path)
+
+
 def test_ant_and_mff_are_read_and_an_epochs_end_is_a_break(tmp_path):
     take = Take(forehead(8), breaks=[4 * SFREQ])
     assert np.allclose(oculab.read_raw(files.ant(tmp_path, take)).get_data(), take.data, rtol=0, atol=1e-8)

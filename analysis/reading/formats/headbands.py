@@ -56,8 +56,7 @@ def _openbci(path: Path, lines: list[str]) -> Description:
     found = Description(path, "OpenBCI", info, numbers(path, table.iloc[:, kept]))
     found.gaps = _skipped(numbers(path, table.iloc[:, [0]])[:, 0], info.sfreq)
     if "Timestamp" in names:
-        stamps = numbers(path, table.iloc[:, [names.index("Timestamp")]])[:, 0]
-        stamps /= 1000 if stamps[0] > 100 * _UNIX_TIMES[0] else 1
+        stamps = _seconds(path, table, names.index("Timestamp"))
         pauses = [gap for gap in regular_timing(stamps).gaps if abs(gap.size_s) > _PAUSE_S]
         found.gaps, found.date = pauses + found.gaps, _date(stamps[0])
     if "Marker Channel" in names:
@@ -84,11 +83,12 @@ def _skipped(index: np.ndarray, sfreq: float) -> list[Gap]:
 def _muse(path: Path, lines: list[str]) -> Description:
     table, cut = split_table(path, lines)
     names, table = ["" if pd.isna(name) else name.strip() for name in table.iloc[0]], table.iloc[1:]
-    if not _MUSE_SITES & {name.upper() for name in names}:
+    lowered = [name.lower() for name in names]
+    if "timestamps" not in lowered or not _MUSE_SITES & {name.upper() for name in names}:
         raise NoSamples(
-            f"{path} has the columns {listing(names)}, and none of a Muse's electrodes. Give its EEG recording."
+            f"{path} has the columns {listing(names)}, not a Muse's electrodes and timestamps. Give its EEG file."
         )
-    stamps = numbers(path, table.iloc[:, [[name.lower() for name in names].index("timestamps")]])[:, 0]
+    stamps = _seconds(path, table, lowered.index("timestamps"))
     kept = [i for i, name in enumerate(names) if name and not re.match("timestamps|marker", name, re.IGNORECASE)]
     channels = [
         {"label": names[i], "type": "EEG" if names[i].upper() in _MUSE_SITES else "AUX", "unit": "uV"} for i in kept
@@ -99,11 +99,19 @@ def _muse(path: Path, lines: list[str]) -> Description:
     sfreq = _MUSE_HZ if abs(timing.sfreq / _MUSE_HZ - 1) < 0.01 else float(f"{timing.sfreq:.4g}")
     found = Description(path, "muse-lsl", StreamInfo("", "EEG", channels, sfreq), numbers(path, table.iloc[:, kept]))
     events = [
-        event for i, name in enumerate(names) if name.startswith("Marker") for event in _markers(table.iloc[:, i])
+        event for i, name in enumerate(lowered) if name.startswith("marker") for event in _markers(table.iloc[:, i])
     ]
     return _with_cut(
         replace(found, gaps=timing.gaps, events=events, true_sfreq=timing.sfreq, date=_date(stamps[0])), cut
     )
+
+
+def _seconds(path: Path, table: pd.DataFrame, column: int) -> np.ndarray:
+    """Unix times come in seconds or in milliseconds."""
+    stamps = numbers(path, table.iloc[:, [column]])[:, 0]
+    if not (known := np.isfinite(stamps)).all():
+        raise OculabError(f"Sample {known.argmin() + 1} of {path} has no time stamp. Delete that line.")
+    return stamps / 1000 if stamps[0] > 100 * _UNIX_TIMES[0] else stamps
 
 
 def _markers(column: pd.Series) -> list[Event]:
