@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import hypothesis
@@ -43,6 +45,19 @@ def need():
 def screen(need):
     with support.virtual_screen() as environment:
         yield need(environment, "a display, or Xvfb")
+
+
+@pytest.fixture
+def xdotool(screen, need):
+    """Its output. Only a search may fail, which means that it found nothing."""
+
+    def call(*words):
+        command = [need(shutil.which("xdotool"), "xdotool"), *map(str, words)]
+        return subprocess.run(
+            command, env=screen, capture_output=True, text=True, check=words[0] != "search"
+        ).stdout.strip()
+
+    return call
 
 
 @pytest.fixture(scope="session")

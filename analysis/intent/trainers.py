@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.utils.class_weight import compute_sample_weight
 
 from analysis.backend import keras, tf
 from analysis.intent.eegnet import MOMENTUM
@@ -15,7 +16,7 @@ Rows = Sequence[np.ndarray]
 
 
 def _balance(y: np.ndarray) -> np.ndarray:
-    return (len(y) / (2 * np.bincount(y)[y])).astype("float32")
+    return compute_sample_weight("balanced", y).astype("float32")
 
 
 def _batches(rows: Rows) -> np.ndarray:
@@ -59,7 +60,7 @@ class Together:
         places = iter(tf.unstack(draws))
 
         def dropout(x: Any, rate: float) -> Any:
-            """Drawing masks would take a third of the step, so each is cut from one long draw at a random place."""
+            """To spare a draw in every step, each mask is cut from one long draw at a random place."""
             size = x.shape.num_elements()
             masks = ((self._rng.random(size + _LEAST_MASKS, "float32") >= rate) / (1 - rate)).astype("float32")
             return x * tf.reshape(tf.slice(masks, [next(places)], [size]), x.shape)

@@ -81,15 +81,18 @@ class Trials:
 
     def features(self, samples: Any, rows: list[int]) -> np.ndarray:
         """(epochs, channels, times) for triggers at these samples."""
-        data, edges = self.recording.data, self.recording.edges
-        firsts = [max(sample - self.maker.n_wanted, edges[bisect_left(edges, sample) - 1]) for sample in samples]
-        return np.array([self.maker(data[rows, first:sample]) for first, sample in zip(firsts, samples, strict=True)])
+        return np.array([self.maker(self._before(sample, self.maker.n_wanted, rows)) for sample in samples])
+
+    def _before(self, stop: int, count: int, rows: list[int]) -> np.ndarray:
+        """`count` samples up to `stop`, or as many as there are since the last break."""
+        edges = self.recording.edges
+        return self.recording.data[rows, max(stop - count, edges[bisect_left(edges, stop) - 1]) : stop]
 
     def _level(self, start: int, stop: int) -> np.ndarray:
         """Without the slope of the seconds before. A run has one condition, so its drift would look like a wave."""
-        data, edges = self.recording.data, self.recording.edges
-        first = max(start - round(self.maker.drift_s * self.recording.sfreq), edges[bisect_left(edges, stop) - 1])
-        return data[self.rows, start:stop] - self.maker.drift(data[self.rows, first:start]) * np.arange(stop - start)
+        length = stop - start
+        data = self._before(stop, length + round(self.maker.drift_s * self.recording.sfreq), self.rows)
+        return data[:, -length:] - self.maker.drift(data[:, :-length]) * np.arange(length)
 
     def epochs(self) -> Any:
         """The kept trials for averaging: zero-phase filtered, and running on past the trigger. Never for decoding."""

@@ -2,7 +2,6 @@
 
 import shutil
 import signal
-import subprocess
 import sys
 
 import numpy as np
@@ -93,10 +92,7 @@ def test_an_interruption_stops_cleanly(tmp_path, screen, need, how):
     assert load_recording(folder, ReadSettings()).markers[-1]["status"] == "stopped"
 
 
-def test_the_mouse_selects_and_real_keys_work(tmp_path, screen, need):
-    def xdotool(*words):
-        subprocess.run([need(shutil.which("xdotool"), "xdotool"), *map(str, words)], env=screen, check=True)
-
+def test_the_mouse_selects_and_real_keys_work(tmp_path, screen, xdotool):
     with lab_session(
         tmp_path, screen, balls(order=["SSB"], run_s=300.0), rig(eeg={"source": "none"}), "--mouse"
     ) as process:

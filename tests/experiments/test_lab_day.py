@@ -3,7 +3,6 @@
 import os
 import re
 import select
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
@@ -40,15 +39,6 @@ def player(path):
             yield
         finally:
             process.kill()
-
-
-@pytest.fixture
-def xdotool(screen, need):
-    def run(*words):
-        command = [need(shutil.which("xdotool"), "xdotool"), *map(str, words)]
-        return subprocess.run(command, env=screen, check=False, capture_output=True, text=True).stdout
-
-    return run
 
 
 def checked(tmp_path, screen, setup, *options):

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import shutil
 import subprocess
 import sys
 import time
@@ -30,15 +29,6 @@ def clicking(scenario, folder, screen):
     result = subprocess.run(command, cwd=ROOT, env=screen, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     return result.stdout
-
-
-@pytest.fixture
-def xdotool(screen, need):
-    def call(*words):
-        command = [need(shutil.which("xdotool"), "xdotool"), *map(str, words)]
-        return subprocess.run(command, env=screen, capture_output=True, text=True, check=False).stdout.strip()
-
-    return call
 
 
 @pytest.mark.window
