@@ -1,10 +1,10 @@
 """Screen geometry. Positions are pixels from the centre, with y up."""
 
-import math
-
 from pydantic import Field
 
 from protocols.settings import Settings
+
+_TAN_ONE_DEGREE = 0.017455064928217585  # Written out, since the last bit of `math.tan` depends on the system.
 
 
 class Screen(Settings):
@@ -32,4 +32,4 @@ class Screen(Settings):
     @property
     def px_per_deg(self) -> float:
         """At the centre of the screen."""
-        return 10 * self.distance_cm * math.tan(math.radians(1)) / self.mm_per_px
+        return 10 * self.distance_cm * _TAN_ONE_DEGREE / self.mm_per_px

@@ -7,9 +7,11 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from protocols.balls import Balls
+from stimuli.portable import cos, sin, uniform
 
 _DOT_RADIUS, _RING_RADIUS = 0.05, 0.36  # in diameters
 _OVERSAMPLE = 4
+_ANGLE_DECIMALS = 6  # The last bits of a Dirichlet draw depend on the system, so they are rounded away.
 MARGIN = 1.125  # a tile is this many diameters wide, so that the round mask's edge falls on the ball's colour
 
 
@@ -35,7 +37,8 @@ def dot_patterns(balls: Balls, rng: np.random.Generator) -> list[tuple[float, ..
     patterns = []
     for count in counts:
         gaps = least + rng.dirichlet(np.full(count, 2.0)) * (2 * np.pi - count * least)
-        patterns.append(tuple((rng.uniform(0, 2 * np.pi) + np.cumsum(gaps)).tolist()))
+        angles = uniform(rng, 0, math.tau) + np.cumsum(gaps)
+        patterns.append(tuple(angles.round(_ANGLE_DECIMALS).tolist()))
     return patterns
 
 
@@ -56,7 +59,7 @@ def atlas(balls: BallSet) -> tuple[Image.Image, int]:
 def round_mask(size: int = 128) -> np.ndarray:
     """From -1 outside the ball to 1 inside, with a smooth edge."""
     x = np.arange(size) - (size - 1) / 2
-    return np.clip(1.5 * (size / 2 / MARGIN - np.hypot(x, x[:, None])), -1, 1)
+    return np.clip(1.5 * (size / 2 / MARGIN - np.sqrt(x * x + x[:, None] * x[:, None])), -1, 1)
 
 
 def _markings(number: int, angles: tuple[float, ...], tile: int) -> Image.Image:
@@ -67,7 +70,7 @@ def _markings(number: int, angles: tuple[float, ...], tile: int) -> Image.Image:
     font = ImageFont.load_default(0.38 * diameter)
     draw.text((centre, centre), str(number), 255, font, anchor="mm", stroke_width=size // 128)
     for angle in angles:
-        x, y = (centre + _RING_RADIUS * diameter * part for part in (math.cos(angle), math.sin(angle)))
+        x, y = (centre + _RING_RADIUS * diameter * part for part in (cos(angle), sin(angle)))
         radius = _DOT_RADIUS * diameter
         draw.ellipse((x - radius, y - radius, x + radius, y + radius), 255)
     return ink.reduce(_OVERSAMPLE)

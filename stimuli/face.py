@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from stimuli.portable import cos, length, sin
 from stimuli.poses import Pose, pose
 
 Point = tuple[float, float]
@@ -39,13 +40,14 @@ class _Pen:
     def arrow(self, points: Sequence[Point], both: bool = False) -> None:
         self.line(points, CUE, 0.03)
         for tip, before in [(points[-1], points[-2]), (points[0], points[1])][: 1 + both]:
-            angle = math.atan2(tip[1] - before[1], tip[0] - before[0])
-            corners = [angle + turn * math.tau / 3 for turn in range(3)]
-            self.shape([(tip[0] + 0.065 * math.cos(a), tip[1] + 0.065 * math.sin(a)) for a in corners], CUE)
+            along = np.subtract(tip, before)
+            x, y = (0.065 * along / length(along)).tolist()
+            turns = [(cos(third * math.tau / 3), sin(third * math.tau / 3)) for third in range(3)]
+            self.shape([(tip[0] + x * c - y * s, tip[1] + x * s + y * c) for c, s in turns], CUE)
 
 
 def _oval(x: float, y: float, rx: float, ry: float, start: float = 0, stop: float = 360) -> list[Point]:
-    return [(x + rx * math.cos(a), y + ry * math.sin(a)) for a in np.radians(np.linspace(start, stop, 40))]
+    return [(x + rx * cos(a), y + ry * sin(a)) for a in np.radians(np.linspace(start, stop, 40)).tolist()]
 
 
 def _curve(x: float, y: float, half_width: float, bulge: float, tilt: float = 0.0) -> list[Point]:
@@ -88,8 +90,8 @@ def _head(pen: _Pen, now: Pose) -> None:
             pen.shape(_oval(0.3 * side, -0.27, 0.17 + 0.1 * sip, 0.19), SKIN, outline=True)
     pen.shape(_oval(0, 0, 0.54, 0.68, 0, 180) + _oval(0, 0, 0.54, 0.62 + 0.14 * now.mouth, 180, 360), SKIN, True)
     line = 0.52 - 0.36 * now.bend
-    angle = math.degrees(math.asin((line - 0.14) / 0.7))
-    fringe = _curve(0, line - 0.14, 0.56 * math.cos(math.radians(angle)), 0.17 - 0.25 * now.bend)
+    angle = round(math.degrees(math.asin((line - 0.14) / 0.7)), 6)  # Rounding hides a system's last bit.
+    fringe = _curve(0, line - 0.14, 0.56 * cos(math.radians(angle)), 0.17 - 0.25 * now.bend)
     pen.shape(_oval(0, 0, 0.56, 0.7, angle, 180 - angle) + fringe, HAIR)
 
 
@@ -103,7 +105,8 @@ def _eye(pen: _Pen, now: Pose, side: int) -> None:
     for radius, colour in ((0.056, IRIS), (0.028, "black")):
         inside = []
         for px, py in _oval(cx, cy, radius, radius):
-            height = max(0.0, 1 - ((px - x) / 0.15) ** 2)
+            across = (px - x) / 0.15
+            height = max(0.0, 1 - across * across)
             inside.append((px, min(max(py, y + bottom * height), y + top * height)))
         pen.shape(inside, colour)
     pen.line(lower, INK, 0.01)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from stimuli.portable import cos, sin
+
 
 @dataclass(frozen=True)
 class Pose:
@@ -35,15 +37,15 @@ def _hold(phase: float) -> float:
 
 
 def _to_and_fro(phase: float) -> float:
-    return max(-1.0, min(1.0, 3 * math.sin(math.tau * phase)))
+    return max(-1.0, min(1.0, 3 * sin(math.tau * phase)))
 
 
 _POSES: dict[str, Callable[[float], Pose]] = {
-    "bend_head": lambda p: Pose(bend=math.sin(math.pi * p) ** 2),
-    "shake_head": lambda p: Pose(yaw=math.sin(math.tau * p)),
+    "bend_head": lambda p: Pose(bend=sin(math.pi * p) * sin(math.pi * p)),
+    "shake_head": lambda p: Pose(yaw=sin(math.tau * p)),
     "clench_teeth": lambda p: Pose(clench=_hold(p)),
     "blink": lambda p: Pose(lids=_ease(2.2 - 14 * abs(p % 0.5 - 0.25))),
-    "roll_eyes": lambda p: Pose(gaze_x=math.sin(math.tau * p), gaze_y=math.cos(math.tau * p)),
+    "roll_eyes": lambda p: Pose(gaze_x=sin(math.tau * p), gaze_y=cos(math.tau * p)),
     "look_sideways": lambda p: Pose(gaze_x=_to_and_fro(p)),
     "look_up_down": lambda p: Pose(gaze_y=_to_and_fro(p)),
     "swallow": lambda p: Pose(swallow=min(1.0, p / 0.8)),
@@ -51,7 +53,7 @@ _POSES: dict[str, Callable[[float], Pose]] = {
     "raise_brows": lambda p: Pose(brows=_hold(p)),
     "scowl": lambda p: Pose(scowl=_hold(p)),
     "smile": lambda p: Pose(smile=_hold(p)),
-    "scratch_cheek": lambda p: Pose(scratch=0.5 + 0.5 * math.sin(3 * math.tau * p)),
+    "scratch_cheek": lambda p: Pose(scratch=0.5 + 0.5 * sin(3 * math.tau * p)),
     "open_mouth": lambda p: Pose(mouth=_hold(p)),
 }
 

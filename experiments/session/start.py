@@ -22,7 +22,7 @@ from protocols.catalogue import Protocol
 from protocols.errors import OculabError
 from protocols.rig import Rig
 from protocols.session import SessionFolder, SessionHeader, attempts
-from stimuli.window import require_display
+from stimuli.desktop import require_display
 
 if TYPE_CHECKING:
     from experiments.wirings.headless import Headless

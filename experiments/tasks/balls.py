@@ -15,6 +15,7 @@ from protocols.rig import Rig
 from protocols.selection import Selector
 from stimuli.ball_images import BallSet, dot_patterns
 from stimuli.physics import BallWorld, require_room
+from stimuli.portable import uniform
 from stimuli.views import BallsView, TextView
 
 _LINGER_S = 0.8  # the last green ball stays long enough for its epoch
@@ -105,7 +106,8 @@ class _Play:
 
     def find_accelerated(self) -> None:
         stage, protocol = self._stage, self._protocol
-        at_s, target = self._rng.uniform(*protocol.speed_up_after_s), int(self._rng.integers(protocol.balls.count)) + 1
+        at_s = uniform(self._rng, *protocol.speed_up_after_s)
+        target = int(self._rng.integers(protocol.balls.count)) + 1
         self._world.schedule_speed_up(at_s, target - 1, 1 + protocol.speed_up)
         stage.console.say(f"Press {self._go_on.upper()} when the participant names a ball.")
         if not self._until_key(at_s):

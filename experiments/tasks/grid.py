@@ -8,6 +8,7 @@ from protocols.errors import OculabError
 from protocols.grid import GridProtocol
 from protocols.procedure import Run
 from protocols.rig import Rig
+from stimuli.portable import uniform
 from stimuli.views import DotView, TextView
 
 
@@ -40,7 +41,7 @@ class GridTask(Task):
             for x_mm, y_mm in rng.permutation(dots).tolist() if protocol.shuffle else dots:
                 dot = DotView((x_mm / mm_per_px, y_mm / mm_per_px), self._dot_mm / mm_per_px, protocol.dot_colour)
                 stage.mark("dot", block=block, x=dot.position[0], y=dot.position[1], light=True)
-                frames = stage.hold(dot, rng.uniform(*protocol.dot_s))
+                frames = stage.hold(dot, uniform(rng, *protocol.dot_s))
                 misses = misses + 1 if stage.wiring.gaze and self._missed(frames, dot) else 0
                 if misses and misses % protocol.misses_to_warn == 0:
                     stage.mark("gaze_off_dot", misses=misses)

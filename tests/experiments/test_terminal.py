@@ -13,7 +13,7 @@ import rich.console
 import oculab
 from experiments.child import Child
 from experiments.terminal.keys import TerminalKeys, key_names
-from stimuli.window import declare_dpi_awareness
+from stimuli.desktop import declare_dpi_awareness
 from tests.experiments.test_procedure import pressing
 from tests.support import balls, faulty, markers, record, wait_for
 
