@@ -52,8 +52,6 @@ class ModelCard:
 def save_model(folder: Path, card: ModelCard, arrays: dict[str, Any], networks: Sequence[Any] = ()) -> Path:
     """The card goes last, so that a folder with a card is whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    for old in [folder / CARD, *folder.glob("network-*.keras")]:
-        old.unlink(missing_ok=True)
     np.savez(folder / "arrays.npz", **arrays)
     for number, network in enumerate(networks, 1):
         network.save(folder / f"network-{number}.keras")

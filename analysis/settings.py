@@ -1,9 +1,10 @@
 """Every choice that an analysis makes. A TOML file with these tables is given with --settings."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from protocols.devices import Unit
 from protocols.settings import Name, Settings, Text, parse_settings, read_toml
@@ -16,6 +17,7 @@ GazeNetwork = Literal[
 ]  # fmt: skip
 GazeMethod = Literal["auto", "continuous", "ridge", "mean", GazeNetwork]
 GAZE_NETWORKS: tuple[GazeNetwork, ...] = get_args(GazeNetwork)
+_CHANGED = ", with changes"
 
 
 class ReadSettings(Settings):
@@ -142,6 +144,13 @@ class StudySettings(Settings):
     """A session's condition with fewer epochs is left out of the group's averages and tests, and named."""
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """Equal settings stay equal, whichever file they came from."""
+
+    text: str = field(default="the defaults", compare=False)
+
+
 class AnalysisSettings(Settings):
     format: Literal[1] = 1
     """The version of this file's format."""
@@ -159,6 +168,28 @@ class AnalysisSettings(Settings):
     """Averages by event, for a lab's own task."""
     study: StudySettings = StudySettings()
     """Group results."""
+    _origin: _Origin = PrivateAttr(_Origin())
+
+    @property
+    def origin(self) -> str:
+        """Where these settings came from, in words for the user."""
+        return self._origin.text
+
+    def coming_from(self, origin: str) -> Self:
+        copy = self.model_copy()
+        copy._origin = _Origin(origin)
+        return copy
+
+    def replace(self, **changes: Any) -> Self:
+        changed = super().replace(**changes)
+        if changed == self or self.origin.endswith(_CHANGED):
+            return changed.coming_from(self.origin)
+        return changed.coming_from(self.origin + _CHANGED)
+
+    def is_control(self, table: str | None = None) -> bool:
+        """Whether labels are shuffled, in the analysis that reads this table, or without a table in any."""
+        shuffled = {"intent": self.intent.shuffle_labels, "gaze": self.gaze.shuffle_labels}
+        return any(shuffled.values()) if table is None else shuffled.get(table, False)
 
 
 def load_settings(path: str | Path | None = None) -> AnalysisSettings:
@@ -170,4 +201,19 @@ def load_settings(path: str | Path | None = None) -> AnalysisSettings:
     Returns:
         Immutable settings. `replace(**changes)` gives a validated copy.
     """
-    return AnalysisSettings() if path is None else parse_settings(AnalysisSettings, read_toml(Path(path)), path)
+    if path is None:
+        return AnalysisSettings()
+    settings = parse_settings(AnalysisSettings, read_toml(Path(path)), path)
+    return _with_paths_beside(settings, Path(path).parent).coming_from(str(path))
+
+
+def _with_paths_beside(settings: AnalysisSettings, folder: Path) -> AnalysisSettings:
+    """A file that the settings name is looked for in the working folder, and then beside the settings' own file."""
+
+    def found(name: str | None) -> str | None:
+        if name and not Path(name).exists() and (folder / name).exists():
+            return str(folder / name)
+        return name
+
+    read = {"rig": found(settings.read.rig), "eeg_files": [found(name) for name in settings.read.eeg_files]}
+    return settings.replace(read=read, eog={"svm": found(settings.eog.svm), "filter": found(settings.eog.filter)})

@@ -5,13 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+from analysis.results import contents
+from analysis.results.places import Destination, beside_real_results, control_name, default_folder, shared_default
 from analysis.settings import AnalysisSettings, GazeMethod, load_settings
+from analysis.settings_search import settings_for
 from protocols.errors import OculabError, require_choice
 from protocols.imitation import ImitationProtocol
 from protocols.session import sessions_of
 
 if TYPE_CHECKING:
-    from analysis.bids import ExportResult
+    from analysis.bids.export import ExportResult
     from analysis.reading.inspection import Inspection
     from analysis.reporting.report import AnalysisResult
     from analysis.study.run import StudyResult
@@ -20,17 +23,29 @@ Place = str | Path
 SettingsSource = AnalysisSettings | Mapping[str, Any] | Place | None
 
 
-def as_settings(settings: SettingsSource) -> AnalysisSettings:
+def as_settings(settings: SettingsSource, path: Place | None = None) -> AnalysisSettings:
+    """The settings that were given. Without any, those of the study that `path` belongs to."""
+    if isinstance(settings, AnalysisSettings):
+        return settings
     if isinstance(settings, Mapping):
         return AnalysisSettings().replace(**settings)
-    return settings if isinstance(settings, AnalysisSettings) else load_settings(settings)
+    if settings is None and path is not None:
+        return settings_for(Path(path))
+    return load_settings(settings)
 
 
 def _paths(paths: Place | Sequence[Place]) -> list[Path]:
-    found = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
-    if not found or (missing := next((path for path in found if not path.exists()), None)):
-        raise OculabError(f"{missing} does not exist. Check the path." if found else "Give at least one path.")
+    found = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    if not found:
+        raise OculabError("Give at least one path.")
+    for path in found:
+        if not path.exists():
+            raise OculabError(f"{path} does not exist. Check the path.")
     return found
+
+
+def _optional(out: Place | None) -> Path | None:
+    return Path(out) if out else None
 
 
 def analyze(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
@@ -39,14 +54,14 @@ def analyze(path: Place, *, out: Place | None = None, settings: SettingsSource =
     Args:
         path: What to analyse.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
     """
     from oculab.dispatch import analyse
 
-    return analyse(Path(path), Path(out) if out else None, as_settings(settings))
+    return analyse(Path(path), _optional(out), as_settings(settings, path))
 
 
 def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
@@ -55,14 +70,15 @@ def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsS
     Args:
         path: The session, its XDF, or epochs from MNE or EEGLAB.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
     """
-    from analysis.pipelines import run_intent
+    from oculab.dispatch import analyse
+    from oculab.tasks import BALLS
 
-    return run_intent(Path(path), Path(out) if out else None, as_settings(settings))
+    return analyse(Path(path), _optional(out), as_settings(settings, path), BALLS)
 
 
 def analyze_eog(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
@@ -71,14 +87,15 @@ def analyze_eog(path: Place, *, out: Place | None = None, settings: SettingsSour
     Args:
         path: A session or a file. Name its electrodes in the settings' `eog.forehead`.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
     """
-    from analysis.pipelines import run_eog
+    from oculab.dispatch import analyse
+    from oculab.tasks import IMITATION
 
-    return run_eog(Path(path), Path(out) if out else None, as_settings(settings))
+    return analyse(Path(path), _optional(out), as_settings(settings, path), IMITATION)
 
 
 def analyze_gaze(
@@ -96,26 +113,43 @@ def analyze_gaze(
         model: A method to train, or the folder of a saved model to apply.
         fine_tune: Adapt the saved model on the first block, and test on the rest.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
         Errors are in mm and degrees.
     """
-    from analysis.gaze.pipeline import apply_gaze, train_gaze
-    from analysis.pipelines import default_out
+    from analysis.gaze.pipeline import train_gaze
+    from oculab.dispatch import destination_of, write_results
+    from oculab.tasks import GRID
 
-    sources, options, methods = _paths(paths), as_settings(settings), get_args(GazeMethod)
-    folder = Path(out or default_out(sources[0] if len(sources) == 1 else Path("sessions"), "gaze"))
+    sources = _paths(paths)
+    options = as_settings(settings, sources[0])
+    methods = get_args(GazeMethod)
     if model and str(model) not in methods and Path(model).exists():
-        return apply_gaze(
-            sources, Path(model), folder if out else folder.with_name(f"{folder.name}-applied"), options, fine_tune
-        )
+        return _apply_gaze_model(sources, Path(model), _optional(out), options, fine_tune)
     if model:
-        model = require_choice("saved model or method", str(model), methods)
+        options = options.replace(gaze={"model": require_choice("saved model or method", str(model), methods)})
     if fine_tune:
         raise OculabError("Fine-tuning starts from a saved model. Give its folder with --model.")
-    return train_gaze(sources, folder, options.replace(gaze={"model": str(model or options.gaze.model)}))
+    destination = destination_of(sources, _optional(out), options, GRID)
+    return write_results(destination, lambda folder: train_gaze(sources, folder, options))
+
+
+def _apply_gaze_model(
+    sources: list[Path], model: Path, out: Path | None, settings: AnalysisSettings, fine_tune: bool
+) -> "AnalysisResult":
+    from analysis.gaze.pipeline import apply_gaze
+    from analysis.models import model_folder
+    from oculab.dispatch import write_results
+
+    saved = model_folder(model)
+    control = settings.is_control("gaze")
+    out = out or default_folder(sources, contents.GAZE_APPLIED.name, model=saved, control=control)
+    destination = Destination(
+        beside_real_results(out, control), contents.GAZE_APPLIED, [*sources, saved], [saved], control
+    )
+    return write_results(destination, lambda folder: apply_gaze(sources, model, folder, settings, fine_tune))
 
 
 def compare_gaze_models(
@@ -133,16 +167,20 @@ def compare_gaze_models(
         repeats: Runs of each network.
         networks: Their names. Without any, all.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
     """
     from analysis.gaze.comparison import compare_models
+    from oculab.dispatch import write_results
 
-    return compare_models(
-        _paths(paths), Path(out or "oculab-results/gaze-tables"), as_settings(settings), repeats, networks
-    )
+    sources = _paths(paths)
+    options = as_settings(settings, sources[0])
+    control = options.is_control("gaze")
+    place = _optional(out) or shared_default(contents.GAZE_TABLES.name, sources, control)
+    destination = Destination(beside_real_results(place, control), contents.GAZE_TABLES, sources, control=control)
+    return write_results(destination, lambda folder: compare_models(sources, folder, options, repeats, networks))
 
 
 def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings: SettingsSource = None) -> Path:
@@ -151,20 +189,26 @@ def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings:
     Args:
         paths: Grid sessions, folders of them, or one .npz.
         npz: The file to write, in microvolts and the benchmark's pixels.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         That file.
     """
     from analysis.gaze.eegeyenet import write_npz
-    from analysis.gaze.pipeline import open_samples
+    from analysis.gaze.pipeline import new_report, read_samples
 
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        open_samples(_paths(paths), Path(scratch), as_settings(settings)) as (samples, _),
-    ):
-        write_npz(samples, Path(npz))
-    return Path(npz)
+    sources = _paths(paths)
+    target = Path(npz)
+    if target.exists():
+        raise OculabError(f"{target} exists, and is never overwritten. Give a new file in a folder that exists.")
+    with tempfile.TemporaryDirectory() as scratch:
+        samples = read_samples(sources, new_report(Path(scratch)), Path(scratch), as_settings(settings, sources[0]))
+        try:
+            write_npz(samples, target)
+        except KeyboardInterrupt:
+            target.unlink(missing_ok=True)  # Half a file must not pass for the whole.
+            raise
+    return target
 
 
 def train_eog_svm(
@@ -176,7 +220,7 @@ def train_eog_svm(
         paths: Recordings with reference electrodes, or folders of them.
         simulate: Use this many simulated participants instead.
         out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -184,20 +228,27 @@ def train_eog_svm(
     from analysis.eog.training import collect_examples, report_examples
     from analysis.progress import track
     from analysis.reading.load import load_recording
+    from analysis.results.folder import ResultsFolder
+    from oculab.dispatch import write_results
     from oculab.sessions import run
     from protocols.catalogue import load_protocol
 
     if simulate and paths:
         raise OculabError("Give recordings or --simulate, not both.")
-    options, protocol = as_settings(settings), load_protocol("imitation").replace(sessions=1, repeats=1)
-    with tempfile.TemporaryDirectory() as scratch:
-        sources = [run(protocol, f"t{n}", data=scratch, headless=True).folder for n in range(simulate)]
-        for path in [] if simulate else _paths(paths):
+    given = [] if simulate else _paths(paths)
+    options = as_settings(settings, given[0] if given else None)
+    protocol = load_protocol("imitation").replace(sessions=1, repeats=1)
+
+    def train(folder: ResultsFolder) -> "AnalysisResult":
+        sources = [run(protocol, f"t{n}", data=folder.scratch, headless=True).folder for n in range(simulate)]
+        for path in given:
             sources += sessions_of(ImitationProtocol, path) or [path]
-        examples = collect_examples(
-            (load_recording(path, options.read) for path in track(sources, "Collecting examples")), options
-        )
-    return report_examples(examples, Path(out or "oculab-results/eog-svm"), options)
+        recordings = (load_recording(path, options.read) for path in track(sources, "Collecting examples"))
+        return report_examples(collect_examples(recordings, options), folder.building, options)
+
+    inputs = given or [Path(f"{simulate} simulated participants")]
+    place = _optional(out) or shared_default(contents.EOG_SVM.name, inputs, control=False)
+    return write_results(Destination(place, contents.EOG_SVM, inputs), train)
 
 
 def inspect(path: Place, *, settings: SettingsSource = None) -> "Inspection":
@@ -205,14 +256,14 @@ def inspect(path: Place, *, settings: SettingsSource = None) -> "Inspection":
 
     Args:
         path: Anything that a command reads.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         Its `streams` as a data frame, with rates in Hz and durations in seconds; `notes`; and `problems`.
     """
     from analysis.reading.inspection import inspect_path
 
-    return inspect_path(Path(path), as_settings(settings).read)
+    return inspect_path(Path(path), as_settings(settings, path).read)
 
 
 def read_raw(path: Place, *, settings: SettingsSource = None) -> Any:
@@ -220,14 +271,14 @@ def read_raw(path: Place, *, settings: SettingsSource = None) -> Any:
 
     Args:
         path: A session, or a file of any known format.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         An `mne.io.Raw` in volts, with events, gaps, pauses and redone runs as annotations.
     """
     from analysis.reading.load import load_recording
 
-    return load_recording(Path(path), as_settings(settings).read).to_raw()
+    return load_recording(Path(path), as_settings(settings, path).read).to_raw()
 
 
 def study(
@@ -247,7 +298,7 @@ def study(
         exclude: Reasons, by participant or by ID/SESSION.
         jobs: Sessions to analyse at once.
         scheduler: A Dask scheduler's address.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `report`, its `verdict` and `warnings`, and the sessions that were `analysed`, `reused` or `failed`.
@@ -255,9 +306,10 @@ def study(
     from analysis.study.run import run_study
     from oculab.dispatch import STUDY
 
-    return run_study(
-        STUDY, Path(data), Path(out or Path(data, "study")), as_settings(settings), exclude or {}, jobs, scheduler
-    )
+    options = as_settings(settings, data)
+    control = options.is_control()
+    place = beside_real_results(_optional(out) or Path(data, control_name("study", control)), control)
+    return run_study(STUDY, Path(data), place, options, exclude or {}, jobs, scheduler)
 
 
 def export_bids(data: Place, out: Place, *, settings: SettingsSource = None) -> "ExportResult":
@@ -265,12 +317,12 @@ def export_bids(data: Place, out: Place, *, settings: SettingsSource = None) -> 
 
     Args:
         data: The folder that sessions were recorded to.
-        out: A new or empty folder.
-        settings: Analysis settings, a dictionary of their tables, or a file.
+        out: The folder for the data set. An earlier export there is replaced, unless its files were edited.
+        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
 
     Returns:
         The `folder`, the sessions `exported`, and those `skipped` with their reasons.
     """
-    from analysis.bids import export_bids as export
+    from analysis.bids.export import export_bids as export
 
-    return export(Path(data), Path(out), as_settings(settings).read)
+    return export(Path(data), Path(out), as_settings(settings, data).read)

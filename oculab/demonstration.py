@@ -12,11 +12,12 @@ from protocols.errors import OculabError
 from protocols.session import find_sessions
 
 
-def demo(out: str | Path = "oculab-demo") -> StudyResult:
+def demo(out: str | Path = "oculab-demo", *, seed: int | None = None) -> StudyResult:
     """Run and analyse three simulated sessions, with no display. A second call adds another participant.
 
     Args:
         out: Where the sessions and reports go.
+        seed: Chooses the simulated person and the stimuli. Without it, the participant's number does.
 
     Returns:
         What `study` returns.
@@ -31,5 +32,5 @@ def demo(out: str | Path = "oculab-demo") -> StudyResult:
         load_protocol("grid").replace(name="grid-demo", n_runs=1, pause_s=2.0, shuffle=True),
     ]
     for protocol in track(protocols, "Running three SIMULATED sessions"):
-        run(protocol, f"demo{number}", data=out, seed=number, headless=True)
+        run(protocol, f"demo{number}", data=out, seed=number if seed is None else seed, headless=True)
     return study(out, settings={"intent": {"passes": 30}})

@@ -1,8 +1,11 @@
-"""Which analysis fits a path, and a study's work for one session."""
+"""Choosing the analysis that fits a path, and running it into its output folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from analysis.results.folder import ResultsFolder, results_folder
+from analysis.results.places import Destination, beside_real_results, default_folder
 from analysis.settings import AnalysisSettings
 from analysis.study.jobs import Job, Section, Study, attempt
 from oculab.tasks import BALLS, GRID, IMITATION, TASKS, TaskParts, parts_of
@@ -14,11 +17,34 @@ if TYPE_CHECKING:
     from analysis.reporting.report import AnalysisResult
 
 
-def analyse(path: Path, out: Path | None, settings: AnalysisSettings) -> "AnalysisResult":
+def write_results(destination: Destination, work: Callable[[ResultsFolder], "AnalysisResult"]) -> "AnalysisResult":
+    """Run an analysis, and put its results in place once they are whole."""
+    with results_folder(destination) as folder:
+        result = work(folder)
+        folder.put_in_place()
+    return result.moved_to(folder.path)
+
+
+def analyse(
+    path: Path, out: Path | None, settings: AnalysisSettings, parts: TaskParts | None = None
+) -> "AnalysisResult":
+    """Run the analysis of one task on a path. Without `parts`, the task is told from the path."""
     from analysis.reading.places import locate
 
     path = locate(path)
-    return _task_of(path, settings).load("analysis")(path, out, settings)
+    chosen = parts or _task_of(path, settings)
+    destination = destination_of([path], out, settings, chosen)
+    return write_results(destination, lambda folder: chosen.load("analysis")(path, folder, settings))
+
+
+def destination_of(paths: list[Path], out: Path | None, settings: AnalysisSettings, parts: TaskParts) -> Destination:
+    control = settings.is_control(parts.settings)
+    if out is None:
+        session = SessionFolder(paths[0])
+        is_own = len(paths) == 1 and session.exists and parts_of(session.header().protocol) is parts
+        out = default_folder(paths, parts.contents.name, is_sessions_own=is_own, control=control)
+    models = [Path(name) for name in (settings.eog.filter, settings.eog.svm) if name]
+    return Destination(beside_real_results(out, control), parts.contents, paths, models, control)
 
 
 def _task_of(path: Path, settings: AnalysisSettings) -> TaskParts:
@@ -35,10 +61,12 @@ def _task_of(path: Path, settings: AnalysisSettings) -> TaskParts:
         return GRID
     if is_epochs_file(path):
         return BALLS
-    if not is_xdf(path):
-        describe_file(path, settings.read)  # a file that cannot be read says why
-    elif header := read_task_log(read_xdf(path, lambda info: info.name == MARKERS)).header:
-        return parts_of(header.protocol)
+    if is_xdf(path):
+        header = read_task_log(read_xdf(path, lambda info: info.name == MARKERS)).header
+        if header:
+            return parts_of(header.protocol)
+    else:
+        describe_file(path, settings.read)  # A file that cannot be read says why.
     if settings.eog.forehead:
         return IMITATION
     raise OculabError(
@@ -48,15 +76,18 @@ def _task_of(path: Path, settings: AnalysisSettings) -> TaskParts:
 
 
 def run_job(job: Job, share_cores: bool = True) -> str:
-    """A worker imports `oculab` to find this, and so has our packages whatever lies in its folder."""
-    return attempt(job, _analyse_session, share_cores)
+    """Analyse one session of a study. A worker imports `oculab` to find this, and so finds our other packages too."""
+    return attempt(job, _analyse_for_study, share_cores)
 
 
-def _analyse_session(session: Path, out: Path, settings: AnalysisSettings) -> "AnalysisResult":
-    parts, result = _task_of(session, settings), analyse(session, out, settings)
-    if parts.for_group:
-        parts.load("for_group")(session, out, settings)
-    return result
+def _analyse_for_study(job: Job, settings: AnalysisSettings) -> None:
+    parts = _task_of(job.session, settings)
+    contents = parts.contents._replace(patterns=(*parts.contents.patterns, "windows.npz"))
+    with results_folder(Destination(job.out, contents, [job.session])) as folder:
+        result = parts.load("analysis")(job.session, folder, settings)
+        if parts.for_group:
+            parts.load("for_group")(job.session, folder.building, settings)
+        folder.put_in_place(key=job.key, verdict=result.verdict, warnings=len(result.warnings))
 
 
 def _section(protocol: BaseProtocol) -> Section:

@@ -128,7 +128,7 @@ def read_epochs(session: Place, *, settings: SettingsSource = None) -> "mne.Base
     from analysis.reading.load import load_recording
     from oculab.tasks import parts_of
 
-    options = as_settings(settings)
+    options = as_settings(settings, session)
     recording = load_recording(Path(session), options.read)
     if not recording.header:
         raise OculabError(f"{session} has no markers of an oculab task. Use mne.Epochs on oculab.read_raw() of it.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
+from analysis.results import contents as results
 from protocols.balls import BallsProtocol
 from protocols.grid import GridProtocol
 from protocols.imitation import ImitationProtocol
@@ -19,7 +20,9 @@ class TaskParts:
     player: str
     """The simulated participant."""
     analysis: str
-    """It takes a path, a folder for the results or None, and the settings."""
+    """It takes a path, the `ResultsFolder` to write in, and the settings."""
+    contents: results.Contents
+    """The files that the analysis may write."""
     settings: str
     """The table of the analysis settings that it reads."""
     epochs: str
@@ -37,6 +40,7 @@ BALLS = TaskParts(
     procedure="experiments.tasks.balls:BallsTask",
     player="experiments.simulation.plays_balls:BallsPlayer",
     analysis="analysis.pipelines:run_intent",
+    contents=results.INTENT,
     settings="intent",
     epochs="analysis.intent.result:decodable_epochs",
     group_section="analysis.study.balls:add_balls",
@@ -47,6 +51,7 @@ IMITATION = TaskParts(
     procedure="experiments.tasks.imitation:ImitationTask",
     player="experiments.simulation.plays_imitation:Imitator",
     analysis="analysis.pipelines:run_eog",
+    contents=results.EOG,
     settings="eog",
     epochs="analysis.events.epochs:movement_epochs",
     group_section="analysis.study.imitation:add_imitation",
@@ -57,6 +62,7 @@ GRID = TaskParts(
     procedure="experiments.tasks.grid:GridTask",
     player="experiments.simulation.plays_grid:Fixator",
     analysis="analysis.pipelines:run_gaze",
+    contents=results.GAZE,
     settings="gaze",
     epochs="analysis.gaze.epochs:fixation_epochs",
     group_section="analysis.study.grid:add_grid",
@@ -68,6 +74,7 @@ OWN = TaskParts(
     procedure="experiments.own.procedure:OwnTask",
     player="experiments.own.player:OwnPlayer",
     analysis="analysis.pipelines:run_events",
+    contents=results.EVENTS,
     settings="events",
     epochs="analysis.events.epochs:own_session_epochs",
     group_section="analysis.events.report:add_group",

@@ -15,7 +15,7 @@ from analysis.reporting.report import Report
 from analysis.reporting.timeline import fault_table, fault_warnings, timeline_figure
 from protocols.channels import HEO
 from protocols.errors import counted, listing
-from protocols.session import attempts
+from protocols.runs import attempts
 
 _LATENCY_TOLERANCE_S = 0.04
 

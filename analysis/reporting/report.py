@@ -1,11 +1,11 @@
-"""An analysis's output folder, and the self-contained report in it."""
+"""The self-contained report of an analysis, and the tables and figures beside it."""
 
 import base64
 import json
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,14 @@ import jinja2
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from analysis.reporting.tables import write_tsv
+from analysis.results.manifest import REPORT
 from analysis.settings import AnalysisSettings
-from protocols.errors import OculabError
 from protocols.version import __version__
 
 _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "statsmodels", "keras", "tensorflow")
-_MANIFEST = ".written"
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class AnalysisResult:
     model: Path | None = None
     """The fitted model's folder, if there is one."""
 
+    def moved_to(self, folder: Path) -> "AnalysisResult":
+        """The same result, once its files are in another folder."""
+        model = folder / self.model.relative_to(self.folder) if self.model else None
+        return replace(self, folder=folder, report=folder / REPORT, model=model)
+
 
 @dataclass(frozen=True)
 class Link:
@@ -45,26 +50,22 @@ class Link:
 
 
 class Report:
+    """A report in the making. `folder` is the empty one in which a `ResultsFolder` has the results built."""
+
     def __init__(self, folder: Path, title: str, simulated: bool, inputs: Sequence[Path] = ()) -> None:
-        self.folder, self.simulated, self.title = folder, simulated, title
+        self.folder = folder
+        self.title = title
+        self.simulated = simulated
         self.warnings: list[str] = []
-        self._inputs = {path.resolve() for path in inputs}
         self._blocks: list[tuple[str, Any]] = []
         self._files: list[str] = []
-        try:
-            (folder / "figures").mkdir(parents=True, exist_ok=True)
-            (folder / "report.html").unlink(missing_ok=True)  # a run that fails must not leave the old verdict
-        except OSError as error:
-            raise OculabError(
-                f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
-            ) from None
 
     def file(self, name: str) -> Path:
         """Where to write an output."""
-        if (self.folder / name).resolve() in self._inputs:
-            raise OculabError(f"The output {self.folder / name} would overwrite the input. Choose another --out.")
         self._files.append(name)
-        return self.folder / name
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
+        return path
 
     def heading(self, text: str) -> None:
         self._blocks.append(("heading", text))
@@ -92,7 +93,9 @@ class Report:
         if self.simulated:
             figure.suptitle("SIMULATED", x=0.995, ha="right", fontsize=8, color="#6b3fa0", weight="bold")
         path = self.file(f"figures/{name}.svg")
-        with matplotlib.rc_context({"svg.hashsalt": "oculab"}), warnings.catch_warnings():
+        for text in figure.findobj(Text):  # A name with dollar signs is a user's text, and no formula.
+            text.set_parse_math(False)
+        with matplotlib.rc_context({"svg.hashsalt": "oculab", "text.parse_math": False}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # an ID in a script that the plot's font lacks
             figure.savefig(path, dpi=150, metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
         self._blocks.append(("figure", {"svg": base64.b64encode(path.read_bytes()).decode(), "caption": caption}))
@@ -117,6 +120,7 @@ class Report:
             blocks=self._blocks,
             methods=methods,
             seed=settings.seed,
+            settings_origin=settings.origin,
             settings=json.dumps(
                 settings.model_dump(mode="json", include={"read", *parts}), indent=1, ensure_ascii=False
             ),
@@ -125,19 +129,9 @@ class Report:
                 [*sorted(name for name in self._files if "/" not in name), "figures/", *["model/"] * bool(model)]
             ),
         )
-        self._remove_stale()
-        (report := self.folder / "report.html").write_text(page, encoding="utf-8")
+        report = self.folder / REPORT
+        report.write_text(page, encoding="utf-8")
         return AnalysisResult(self.folder, report, verdict, scores, self.warnings, self.simulated, model)
-
-    def _remove_stale(self) -> None:
-        """What an earlier run wrote here and this one did not would pass for a current result."""
-        manifest = self.folder / _MANIFEST
-        earlier = manifest.read_text(encoding="utf-8").split("\n") if manifest.is_file() else []
-        for name in set(earlier) - set(self._files):
-            path = (self.folder / name).resolve()
-            if path.is_file() and self.folder.resolve() in path.parents and path not in self._inputs:
-                path.unlink()
-        manifest.write_text("\n".join(self._files), encoding="utf-8")
 
 
 def _cell(value: Any) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from analysis.reading.recording import Fault, Recording
 from analysis.reporting.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure
 from protocols.channels import PHOTODIODE
 from protocols.errors import listing
-from protocols.session import attempts
+from protocols.runs import attempts
 
 _LOOKS = {
     "flat": (BLUE, "--"),

@@ -1,35 +1,45 @@
-"""Results are reused only for the same input, settings and version."""
+"""A study reuses results only for the same input, the same settings and the same version of oculab."""
 
 import hashlib
-import json
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from analysis.results.manifest import digest, read_manifest
 from protocols.version import __version__
 
-_RECORD = "cache.json"
 
-
-def fingerprint(files: Iterable[Path], *settings: object) -> str:
-    stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in sorted(files) if path.is_file()]
+def fingerprint(paths: Iterable[Path], *settings: object) -> str:
+    """A key that changes with the settings, and with the name, size or time of any file in or below the paths."""
+    stamps = [stamp for path in paths for stamp in _stamps(path)]
     return hashlib.sha256(repr((__version__, stamps, settings)).encode()).hexdigest()
 
 
+def _stamps(path: Path) -> Iterator[tuple[str, int, int]]:
+    for file in _input_files(path):
+        status = file.stat()
+        yield Path(os.path.relpath(file, path.parent)).as_posix(), status.st_size, status.st_mtime_ns
+
+
+def _input_files(path: Path) -> Iterator[Path]:
+    """Some formats' recordings are folders, so folders are searched too. Results and hidden files are no input."""
+    if path.is_file():
+        yield path
+    elif path.is_dir():
+        for inner in sorted(path.iterdir()):
+            holds_results = inner.is_dir() and read_manifest(inner).files
+            if not inner.name.startswith(".") and not holds_results:
+                yield from _input_files(inner)
+
+
 def recall(folder: Path, key: str) -> dict[str, Any] | None:
-    try:
-        record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
-        intact = record["key"] == key and record["outputs"] == _outputs(folder)
-    except (OSError, ValueError, KeyError):
+    """The notes that were kept with a folder's results, if these have this key and are all still as they were."""
+    manifest = read_manifest(folder)
+    if manifest.notes.get("key") != key:
         return None
-    return record if intact else None
-
-
-def remember(folder: Path, key: str, **summary: Any) -> dict[str, Any]:
-    record = {"key": key, "outputs": _outputs(folder), **summary}
-    (folder / _RECORD).write_text(json.dumps(record), encoding="utf-8")
-    return record
-
-
-def _outputs(folder: Path) -> str:
-    return fingerprint(path for path in folder.iterdir() if path.name != _RECORD)
+    try:
+        intact = all(digest(folder / name) == written for name, written in manifest.files.items())
+    except OSError:
+        return None
+    return manifest.notes if intact else None

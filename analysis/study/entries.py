@@ -1,12 +1,13 @@
-"""The sessions of a data folder, and which of them are excluded."""
+"""The sessions of a data folder, and which of them are left out."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from protocols.errors import OculabError, did_you_mean
-from protocols.session import SessionHeader, find_sessions
+from protocols.session import SessionHeader, find_duplicates, find_sessions
 from protocols.settings import read_toml
 
 EXCLUSIONS = "exclusions.toml"
@@ -14,46 +15,73 @@ EXCLUSIONS = "exclusions.toml"
 
 @dataclass
 class Entry:
+    """One session of a study."""
+
     name: str
+    """Its path in the data folder."""
     out: Path
+    """The folder of its results."""
     header: SessionHeader | None = None
     key: str = ""
-    status: str = "failed"
-    """analysed, excluded or failed."""
+    """What its results are cached by."""
+    status: Literal["waiting", "analysed", "excluded", "duplicate", "failed"] = "waiting"
     detail: str = ""
+    """Its verdict, or why it has none."""
 
     def known_as(self) -> list[str]:
         """What an exclusion may name: the folder or one above it, the participant, or ID/SESSION."""
         parts = self.name.split("/")
         names = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
-        if header := self.header:
-            visit = f"{header.participant}/{header.session}"
-            names += [header.participant, visit, f"{visit}/{header.protocol.task}"]
+        if self.header:
+            visit = f"{self.header.participant}/{self.header.session}"
+            names += [self.header.participant, visit, f"{visit}/{self.header.protocol.task}"]
         return names
 
 
-def results_folder(out: Path, name: str) -> Path:
+def session_results(out: Path, name: str) -> Path:
+    """Where a study keeps one session's results."""
     return out / "sessions" / name
 
 
 def find_entries(root: Path, out: Path, exclude: Mapping[str, str]) -> list[Entry]:
-    given = (read_toml(root / EXCLUSIONS) if (root / EXCLUSIONS).is_file() else {}) | dict(exclude)
-    reasons = {name.replace("\\", "/").strip("/"): reason for name, reason in given.items()}
+    def name_of(path: Path) -> str:
+        return Path(os.path.relpath(path, root)).as_posix()
+
+    folders = find_sessions(root)
+    if not folders:
+        raise OculabError(f"{root} holds no session. Give the folder that `oculab run` recorded to.")
+    originals = find_duplicates(folders)
     entries = []
-    for folder in find_sessions(root):
-        name = Path(os.path.relpath(folder.path, root)).as_posix()
-        entries.append(entry := Entry(name, results_folder(out, name)))
+    for folder in folders:
+        entry = Entry(name_of(folder.path), session_results(out, name_of(folder.path)))
+        entries.append(entry)
         try:
             entry.header = folder.header()
         except OculabError as error:
+            entry.status = "failed"
             entry.detail = str(error)
-        if named := [reasons[each] for each in entry.known_as() if each in reasons]:
-            entry.status, entry.detail = "excluded", str(named[0])
-    if not entries:
-        raise OculabError(f"{root} holds no session. Give the folder that `oculab run` recorded to.")
+        if folder in originals:
+            entry.status = "duplicate"
+            entry.detail = f"It is a copy of {name_of(originals[folder].path)}. Keep backups outside the data folder."
+    _exclude(entries, _reasons(root, exclude))
+    return entries
+
+
+def _reasons(root: Path, exclude: Mapping[str, str]) -> dict[str, str]:
+    from_file = read_toml(root / EXCLUSIONS) if (root / EXCLUSIONS).is_file() else {}
+    given = from_file | dict(exclude)
+    return {name.replace("\\", "/").strip("/"): reason for name, reason in given.items()}
+
+
+def _exclude(entries: list[Entry], reasons: Mapping[str, str]) -> None:
+    known = [name for entry in entries for name in entry.known_as()]
     for name, reason in reasons.items():
-        if name not in (known := [each for entry in entries for each in entry.known_as()]):
+        if name not in known:
             raise OculabError(f"There is no participant or session '{name}' to exclude. {did_you_mean(name, known)}")
         if not (isinstance(reason, str) and reason.strip()):
             raise OculabError(f'{name} is excluded without a reason. Give one, as in {name}="fell asleep".')
-    return entries
+    for entry in entries:
+        named = [reasons[name] for name in entry.known_as() if name in reasons]
+        if named:
+            entry.status = "excluded"
+            entry.detail = named[0]

@@ -35,6 +35,8 @@ class Group:
     report: Report
     settings: AnalysisSettings
     results: Scores
+    scratch: Path
+    """A folder for temporary files."""
     extra: list[pd.DataFrame] = field(default_factory=list)
 
     @property

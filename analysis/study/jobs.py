@@ -4,17 +4,13 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from analysis.progress import showing_progress
 from analysis.settings import AnalysisSettings
-from analysis.study.cache import remember
 from protocols.errors import OculabError
 from protocols.procedure import BaseProtocol
 from protocols.version import __version__
-
-if TYPE_CHECKING:
-    from analysis.reporting.report import AnalysisResult
 
 
 @dataclass(frozen=True)
@@ -23,6 +19,8 @@ class Job:
     out: Path
     key: str
     settings: str
+    """As JSON, which any worker can read."""
+    settings_origin: str
     version: str = __version__
 
 
@@ -43,7 +41,7 @@ class Study(NamedTuple):
     section: Callable[[BaseProtocol], Section]
 
 
-def attempt(job: Job, analyse: Callable[[Path, Path, AnalysisSettings], "AnalysisResult"], share_cores: bool) -> str:
+def attempt(job: Job, analyse: Callable[[Job, AnalysisSettings], None], share_cores: bool) -> str:
     """An empty string, or why the session failed."""
     if share_cores:
         os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1")
@@ -54,15 +52,18 @@ def attempt(job: Job, analyse: Callable[[Path, Path, AnalysisSettings], "Analysi
             raise OculabError(
                 f"A worker needs oculab {job.version} and the folder {job.session}; it has oculab {__version__}."
             )
-        settings = AnalysisSettings.model_validate_json(job.settings)
+        settings = AnalysisSettings.model_validate_json(job.settings).coming_from(job.settings_origin)
         with threadpool_limits(1), showing_progress(None):  # one thread everywhere, so the sums come out the same
-            result = analyse(job.session, job.out, settings)
-        remember(job.out, job.key, verdict=result.verdict, warnings=len(result.warnings))
-    except OculabError as error:
-        return str(error)
-    except Exception as error:  # one session's surprise must not cost the others
-        return f"Unexpected {type(error).__name__}: {error}"
+            analyse(job, settings)
+    except Exception as error:  # One session's surprise must not cost the others.
+        return describe_failure(error)
     return ""
+
+
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, OculabError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}"
 
 
 def run_jobs(run_job: Callable[..., str], jobs: list[Job], n_jobs: int, scheduler: str | None) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The study's report: every session's fate, and a results section for each experiment."""
+"""The study's report: a section of results for each experiment, and what became of every session."""
 
 import os
 from pathlib import Path
@@ -10,54 +10,82 @@ import pandas as pd
 from analysis.reporting.prose import prose
 from analysis.reporting.report import AnalysisResult, Link, Report
 from analysis.reporting.tables import SCORE_COLUMNS, Scores, read_tsv
+from analysis.results.folder import ResultsFolder
+from analysis.results.manifest import REPORT
 from analysis.settings import AnalysisSettings
 from analysis.study.entries import Entry
 from analysis.study.group import Group, Session
-from analysis.study.jobs import Study
+from analysis.study.jobs import Section, Study, describe_failure
 from analysis.study.pooling import protocol_differences
-from protocols.errors import OculabError, counted
+from protocols.errors import counted
 
 _TEXT = prose(__file__)
 
 
 def write_study_report(
-    study: Study, entries: list[Entry], out: Path, simulated: bool, settings: AnalysisSettings
-) -> AnalysisResult:
-    report, verdicts, tables = Report(out, "Study report", simulated), [], []
-    done = [
-        Session(entry.name, entry.header, entry.out) for entry in entries if entry.status == "analysed" and entry.header
-    ]
-    sections = {session.header.protocol.task: study.section(session.header.protocol) for session in done}
-    for task, (_, title, _, add) in sorted(sections.items(), key=lambda item: item[1]):
-        if sessions := [session for session in done if session.header.protocol.task == task]:
-            scores = pd.concat([_scores_of(session) for session in sessions], ignore_index=True)
-            group = Group(sessions, scores, report, settings, Scores("group", task, "auto", simulated))
-            report.heading(f"{title}: {counted(len(group.people), 'participant')}")
-            try:
-                verdicts.append(resolve_name(add)(group))
-            except OculabError as error:
-                report.warnings.append(f"{title}: the group results are not complete. {error}")
-            if unlike := protocol_differences({session.name: session.header for session in group.sessions}):
-                report.warnings.append(f"{title}: {unlike}")
-                verdicts.append("Their protocols differ; see the warning.")
-            tables += [
-                table for table in (scores.drop(columns="source"), group.results.table, *group.extra) if len(table)
-            ]
+    study: Study, entries: list[Entry], folder: ResultsFolder, settings: AnalysisSettings
+) -> tuple[AnalysisResult, dict[str, str]]:
+    """Returns the result, and the cause for each section that failed. The other sections are written all the same."""
+    simulated = any(entry.header and entry.header.simulated for entry in entries)
+    report = Report(folder.building, "Study report", simulated)
+    verdicts = ["SIMULATED."] if simulated else []
+    counts = pd.Series([entry.status for entry in entries]).value_counts()
+    verdicts.append(f"Sessions: {', '.join(f'{count} {status}' for status, count in counts.items())}.")
+    tables: list[pd.DataFrame] = []
+    failures: dict[str, str] = {}
+    for section, sessions in _sections(study, entries):
+        scores = pd.concat([_scores_of(session) for session in sessions], ignore_index=True)
+        results = Scores("group", sessions[0].header.protocol.task, "auto", simulated)
+        group = Group(sessions, scores, report, settings, results, folder.scratch)
+        tables.append(scores.drop(columns="source"))
+        report.heading(f"{section.title}: {counted(len(group.people), 'participant')}")
+        try:
+            verdicts.append(resolve_name(section.add)(group))
+        except Exception as error:  # One experiment's surprise must not cost the others their results.
+            failures[section.title] = describe_failure(error)
+            report.warnings.append(f"{section.title} failed: {failures[section.title]}")
+            verdicts.append(f"{section.title}: the group results FAILED, and are not complete.")
+        else:
+            tables += [group.results.table, *group.extra]
+        differences = protocol_differences({session.name: session.header for session in group.sessions})
+        if differences:
+            report.warnings.append(f"{section.title}: {differences}")
+            verdicts.append("Their protocols differ; see the warning.")
+    _add_sessions(report, entries, folder.path)
+    tables = [table for table in tables if len(table)]
+    all_scores = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=SCORE_COLUMNS)
+    used = ["intent", "eog", "gaze", "events", "study"]
+    verdict = " ".join(filter(None, verdicts))
+    return report.finish(verdict, _TEXT.methods(), all_scores, settings, used), failures
+
+
+def _sections(study: Study, entries: list[Entry]) -> list[tuple[Section, list[Session]]]:
+    """The analysed sessions of each experiment, in the report's order."""
+    sections: dict[Section, list[Session]] = {}
+    for entry in entries:
+        if entry.status == "analysed" and entry.header:
+            session = Session(entry.name, entry.header, entry.out)
+            sections.setdefault(study.section(entry.header.protocol), []).append(session)
+    return [(section, sections[section]) for section in sorted(sections)]
+
+
+def _add_sessions(report: Report, entries: list[Entry], out: Path) -> None:
     report.heading("Sessions")
-    rows = pd.DataFrame([(e.name, e.status, e.detail) for e in entries], columns=["session", "status", "detail"])
-    report.save_table(rows, "sessions")
-    links = [
-        Link(e.name, quote(Path(os.path.relpath(e.out / "report.html", out)).as_posix()))
-        if e.status == "analysed"
-        else e.name
-        for e in entries
-    ]
-    report.table(rows.assign(session=links).rename(columns=str.title))
-    report.warnings += [f"{entry.name} failed: {entry.detail}" for entry in entries if entry.status == "failed"]
-    counts = ", ".join(f"{count} {status}" for status, count in rows["status"].value_counts().items())
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=SCORE_COLUMNS)
-    verdict = " ".join(["SIMULATED."] * simulated + [f"Sessions: {counts}.", *verdicts])
-    return report.finish(verdict, _TEXT.methods(), table, settings, ["intent", "eog", "gaze", "events", "study"])
+    fates = [(entry.name, entry.status, entry.detail) for entry in entries]
+    table = pd.DataFrame(fates, columns=["session", "status", "detail"])
+    report.save_table(table, "sessions")
+    report.table(table.assign(session=[_link(entry, out) for entry in entries]).rename(columns=str.title))
+    for entry in entries:
+        if entry.status == "failed":
+            report.warnings.append(f"{entry.name} failed: {entry.detail}")
+        elif entry.status == "duplicate":
+            report.warnings.append(f"{entry.name} is left out. {entry.detail}")
+
+
+def _link(entry: Entry, out: Path) -> Link | str:
+    if entry.status != "analysed":
+        return entry.name
+    return Link(entry.name, quote(Path(os.path.relpath(entry.out / REPORT, out)).as_posix()))
 
 
 def _scores_of(session: Session) -> pd.DataFrame:

@@ -109,7 +109,8 @@ def rating_tests(table: pd.DataFrame) -> list[Row]:
 
 def cluster_tests(name: str, differences: pd.DataFrame, seed: int) -> list[Row]:
     """`differences` has a column for each time. The three strongest clusters are listed."""
-    if (n := len(differences)) < MIN_PARTICIPANTS:
+    n = len(differences)
+    if n < MIN_PARTICIPANTS or differences.empty:
         return []
     threshold, values = stats.t.ppf(0.975, n - 1), differences.to_numpy()
     t, clusters, p, _ = mne.stats.permutation_cluster_1samp_test(values, threshold, 2000, rng=seed, verbose="error")

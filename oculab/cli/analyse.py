@@ -41,7 +41,7 @@ def analyze(
 ) -> None:
     """Whichever analysis fits a session folder or XDF."""
     with progress():
-        show(oculab.analyze(path, out=out, settings=settings_from(settings, seed, read=read)))
+        show(oculab.analyze(path, out=out, settings=settings_from(settings, path, seed, read=read)))
 
 
 @reads_recordings
@@ -78,7 +78,7 @@ def eog(
         "svm": svm,
     }
     with progress():
-        show(oculab.analyze_eog(file, out=out, settings=settings_from(settings, seed, read=read, eog=options)))
+        show(oculab.analyze_eog(file, out=out, settings=settings_from(settings, file, seed, read=read, eog=options)))
 
 
 @reads_recordings
@@ -96,7 +96,11 @@ def eog_train(
 ) -> None:
     """Train the component SVM, and survey its AR order."""
     options = settings_from(
-        settings, seed, read=read, eog={"forehead": _split(forehead), "reference": reference, "heo": heo, "veo": veo}
+        settings,
+        paths[0] if paths else None,
+        seed,
+        read=read,
+        eog={"forehead": _split(forehead), "reference": reference, "heo": heo, "veo": veo},
     )
     with progress():
         show(oculab.train_eog_svm(paths or (), simulate=simulate, out=out, settings=options))
@@ -120,7 +124,9 @@ def intent(
 ) -> None:
     """Classify a balls session, or any MNE or EEGLAB epochs of two classes."""
     flags = {"all_controls": all_controls, "shuffle_labels": shuffle_labels}
-    options = settings_from(settings, seed, read=read, intent={"methods": _split(method), "passes": passes, **flags})
+    options = settings_from(
+        settings, path, seed, read=read, intent={"methods": _split(method), "passes": passes, **flags}
+    )
     with progress():
         show(oculab.analyze_intent(path, out=out, settings=options))
 
@@ -147,7 +153,7 @@ def gaze(
 ) -> None:
     """Gaze position from grid sessions, or from an EEGEyeNet .npz."""
     options = settings_from(
-        settings, seed, read=read, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
+        settings, paths[0], seed, read=read, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
     )
     with progress():
         if export_npz:
@@ -165,7 +171,7 @@ def gaze(
 @reads_recordings
 def inspect(read: Reading, file: Path) -> None:
     """Describe any recording, epochs file, session, model or settings file."""
-    found = oculab.inspect(file, settings=settings_from(None, read=read))
+    found = oculab.inspect(file, settings=settings_from(None, file, read=read))
     for row in found.rows:
         true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
         print(f"{row.file}: {row.name} ({row.type})" + f", source id {row.source_id}" * bool(row.source_id))
@@ -204,7 +210,7 @@ def study(
                 exclude=reasons,
                 jobs=jobs,
                 scheduler=scheduler,
-                settings=settings_from(settings, seed, read=read),
+                settings=settings_from(settings, folder, seed, read=read),
             )
         )
 
@@ -213,12 +219,12 @@ def study(
 def export(
     read: Reading,
     folder: Path,
-    bids: Annotated[Path, Option(help="A new folder for the BIDS data set.")],
+    bids: Annotated[Path, Option(help="The folder for the BIDS data set.")],
     settings: SettingsFile = None,
 ) -> None:
     """Write a data folder as EEG-BIDS."""
     with progress():
-        result = oculab.export_bids(folder, bids, settings=settings_from(settings, read=read))
+        result = oculab.export_bids(folder, bids, settings=settings_from(settings, folder, read=read))
     print(f"Exported {counted(len(result.exported), 'session')} to {result.folder}")
     if result.skipped:
         raise SystemExit("\n".join(f"Not exported: {path}: {cause}" for path, cause in result.skipped.items()))

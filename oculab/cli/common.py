@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import wraps
@@ -14,7 +15,9 @@ from protocols.errors import counted
 Out = Annotated[Path | None, Option(help="The folder for the results.")]
 RigFile = Annotated[Path | None, Option(help="The rig file; `oculab init` writes one.")]
 Data = Annotated[Path, Option(help="The data folder.")]
-SettingsFile = Annotated[Path | None, Option(help="A file of analysis settings; `oculab init` writes one.")]
+SettingsFile = Annotated[
+    Path | None, Option(help="A file of analysis settings. Without it, the study's settings.toml if there is one.")
+]
 Seed = Annotated[int | None, Option(help="The seed of everything random.")]
 Passes = Annotated[int | None, Option(help="Training epochs of a network.")]
 Shuffle = Annotated[bool, Option("--shuffle-labels", help="A null test.")]
@@ -48,15 +51,24 @@ def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def settings_from(file: Path | None, seed: int | None = None, **tables: dict[str, Any]) -> Any:
-    """The file's settings, overridden by the options that were given."""
-    from analysis.settings import load_settings
+def settings_from(file: Path | None, path: Path | None, seed: int | None = None, **tables: dict[str, Any]) -> Any:
+    """The settings of the file, or else of the study that `path` belongs to, changed by the options that were given.
 
-    changes = {
+    The user is told which they are.
+    """
+    from analysis.settings import load_settings
+    from analysis.settings_search import settings_for
+
+    changes: dict[str, Any] = {
         name: {key: value for key, value in table.items() if value is not None and value is not False}
         for name, table in tables.items()
     }
-    return load_settings(file).replace(**changes, **({} if seed is None else {"seed": seed}))
+    if seed is not None:
+        changes["seed"] = seed
+    settings = load_settings(file) if file else settings_for(path)
+    settings = settings.replace(**changes)
+    print(f"Settings: {settings.origin}.", file=sys.stderr, flush=True)
+    return settings
 
 
 def progress() -> AbstractContextManager[None]:
@@ -76,13 +88,14 @@ def show(result: Any) -> None:
 
 def show_study(result: Any) -> None:
     print(f"{counted(len(result.analysed), 'session')} analysed, {len(result.reused)} reused.\n{result.verdict}")
-    for name, cause in result.failed.items():
+    failures = result.failed | result.failed_sections
+    for name, cause in failures.items():
         print(f"Failed: {name}: {cause}")
     for warning in result.warnings:
-        if not warning.startswith(tuple(f"{name} failed" for name in result.failed)):
+        if not warning.startswith(tuple(f"{name} failed" for name in failures)):
             print(f"Warning: {warning}")
     if result.simulated_report:
         print(f"The simulated sessions have their own report: {result.simulated_report}")
     print(f"Report: {result.report}")
-    if result.failed:
+    if failures:
         raise SystemExit(1)

@@ -1,0 +1,1 @@
+"""Exporting a data folder as EEG-BIDS, through mne-bids."""
