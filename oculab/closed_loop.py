@@ -3,7 +3,6 @@
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from experiments.child import Parent, serve
 from experiments.closed_loop.judges import InProcessJudge, ProcessJudge
@@ -11,22 +10,22 @@ from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.inlet import Directory
 from experiments.lsl.scope import configure
 from experiments.wirings.headless import Headless
-from experiments.wirings.interfaces import Judge
+from experiments.wirings.interfaces import Judge, Site
 from protocols.decoders import LiveDecoder, Training
 from protocols.eeg_format import EegFormat
 from protocols.rig import Rig
 from protocols.session import SessionFolder, SessionHeader
 from protocols.streams import StreamInfo, StreamMatch, pick
 
-if TYPE_CHECKING:
-    from experiments.wirings.lab import Lab
-
 MODEL = "closed-loop-model"
 
 
-def make_judge(site: "Lab | Headless", header: SessionHeader, folder: SessionFolder, resources: ExitStack) -> Judge:
+def make_judge(site: Site, header: SessionHeader, folder: SessionFolder, resources: ExitStack) -> Judge:
     if isinstance(site, Headless):
         return InProcessJudge(site, header.rig, lambda: _train(folder.path))
+    from experiments.wirings.lab import Lab
+
+    assert isinstance(site, Lab)
     settings = {"session": str(folder.path), "rig": header.rig.model_dump(mode="json"), "markers": site.task_uids[0]}
     judge = ProcessJudge("oculab.closed_loop", settings | {"eeg": site.devices["eeg"].to_xml()})
     resources.callback(judge.close)

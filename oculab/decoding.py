@@ -13,7 +13,7 @@ from experiments.child import Parent, serve
 from experiments.lsl.devices import connect
 from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.scope import configure
-from oculab.sessions import RigSource, as_rig
+from oculab.rigs import RigSource, as_rig
 from protocols.decoders import LiveDecoder
 from protocols.errors import OculabError
 from protocols.rig import Rig

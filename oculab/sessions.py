@@ -1,8 +1,8 @@
 """The public functions that set up and run sessions."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,31 +11,20 @@ import rich.console
 from experiments.checks.machine import check_disk
 from experiments.checks.results import Check
 from experiments.session.cast import Cast
-from experiments.session.start import SessionResult, new_header, resumed_header, run_session
+from experiments.session.start import Options, SessionResult, new_header, resumed_header, run_session
 from experiments.simulation.rig import rehearsal_rig
 from experiments.simulation.role import Role
+from experiments.wirings.interfaces import Sources
+from oculab.rigs import RigSource, as_rig
 from oculab.tasks import BUILT_IN, parts_of
 from protocols import catalogue
 from protocols.catalogue import Protocol
-from protocols.decoders import GAZE_STREAM
 from protocols.errors import OculabError, listing, require_choice
 from protocols.own import OwnProtocol
-from protocols.rig import Rig, load_rig
+from protocols.rig import Rig
 from protocols.rig_file import RIG_FILE, new_rig_text
 from protocols.session import SessionFolder, SessionHeader
 from protocols.template import commented_toml
-
-RigSource = Rig | str | Path | None
-
-
-def as_rig(rig: RigSource) -> Rig:
-    setup = rig if isinstance(rig, Rig) else load_rig(rig)
-    if not (setup.gaze.model and setup.gaze.decoded):
-        return setup
-    model = Path(setup.gaze.model.replace("\\", "/"))
-    if isinstance(rig, str | Path) and (beside := Path(rig).parent / model).exists():
-        model = beside
-    return setup.replace(gaze={"model": str(model.resolve()), "stream": {"name": GAZE_STREAM}})
 
 
 def load_protocol(source: str | Path) -> Protocol:
@@ -62,20 +51,20 @@ def _cast(protocol: Protocol, rig: Rig) -> Cast:
     role = Role(parts_of(protocol).player)
     if isinstance(protocol, OwnProtocol):
         role = Role(role.player, str(protocol.file or ""), protocol.model_dump(mode="json"))
-    cast = Cast(role)
-    if protocol.needs_judge:
-        if rig.eeg.source != "lsl":
-            raise OculabError('The closed loop reads the EEG as it comes. Set eeg.source = "lsl" in the rig.')
-        from oculab.closed_loop import make_judge
-
-        cast = replace(cast, make_judge=make_judge)
+    sources = Sources(role)
     if rig.gaze.model and rig.gaze.decoded:
         from analysis.models import load_card
         from oculab.decoding import load_decoder
 
         load_card(Path(rig.gaze.model), "gaze")
-        cast = replace(cast, load_gaze=partial(load_decoder, rig.gaze.model), gaze_module="oculab.decoding")
-    return cast
+        sources = Sources(role, partial(load_decoder, rig.gaze.model), "oculab.decoding")
+    if not protocol.needs_judge:
+        return Cast(sources)
+    if rig.eeg.source != "lsl":
+        raise OculabError('The closed loop reads the EEG as it comes. Set eeg.source = "lsl" in the rig.')
+    from oculab.closed_loop import make_judge
+
+    return Cast(sources, make_judge)
 
 
 def run(
@@ -92,6 +81,7 @@ def run(
     mouse: bool = False,
     override_checks: bool = False,
     monitor: bool = False,
+    redo: Sequence[int] = (),
 ) -> SessionResult:
     """Run and record a session.
 
@@ -108,12 +98,13 @@ def run(
         mouse: A try-out with the mouse as gaze.
         override_checks: Record although a check fails.
         monitor: Open the experimenter's window too.
+        redo: With `resume`, the numbers of finished runs to do again.
 
     Returns:
         The session's `folder`, and whether it is `complete`.
     """
     header, folder = plan(protocol, participant, session, rig, data, seed, simulate or headless, resume, mouse)
-    return conduct(header, folder, headless, resume, override_checks, monitor)
+    return conduct(header, folder, Options(headless, resume, override_checks, monitor, redo))
 
 
 def plan(
@@ -142,16 +133,11 @@ def plan(
     return header, folder
 
 
-def conduct(
-    header: SessionHeader, folder: SessionFolder, headless: bool, resume: bool, override_checks: bool, monitor: bool
-) -> SessionResult:
-    task, cast = (
-        parts_of(header.protocol).load("procedure")(header.protocol, header.rig),
-        _cast(header.protocol, header.rig),
-    )
-    terminal = rich.console.Console(highlight=False)
-    options = {"headless": headless, "resume": resume, "override_checks": override_checks, "monitor": monitor}
-    return run_session(header, folder, task, cast, terminal, **options)
+def conduct(header: SessionHeader, folder: SessionFolder, options: Options) -> SessionResult:
+    """Run what `plan` has planned."""
+    task = parts_of(header.protocol).load("procedure")(header.protocol, header.rig)
+    cast = _cast(header.protocol, header.rig)
+    return run_session(header, folder, task, cast, rich.console.Console(highlight=False), options)
 
 
 def check(
@@ -180,7 +166,7 @@ def check(
     task = parts_of(chosen).load("procedure")(chosen, setup)
     length_s = sum(task.length_s(each) + each.rest_before_s for each in chosen.runs("1"))
     with ExitStack() as resources:
-        lab = Lab(chosen, setup, _cast(chosen, setup), resources, "check" if simulate else None)
+        lab = Lab(chosen, setup, _cast(chosen, setup).sources, resources, "check" if simulate else None)
         return [*lab.checks, check_disk(Path(data), list(lab.devices.values()), length_s)]
 
 
@@ -224,7 +210,8 @@ def init(folder: str | Path = ".", *, task: str | None = None) -> list[Path]:
     texts = {
         RIG_FILE: new_rig_text(Rig()),
         "settings.toml": commented_toml(
-            AnalysisSettings(), "Analysis settings. Use with: oculab analyze PATH --settings settings.toml"
+            AnalysisSettings(),
+            "Analysis settings. They apply to all data in and below this folder, unless --settings names others.",
         ),
     }
     if task is None:

@@ -145,7 +145,9 @@ class Keys(Settings):
     pause: Name = "p"
     """Pauses the task."""
     redo: Name = "r"
-    """Starts this run again; between runs, the last one."""
+    """Starts this run again; between runs, the last one. It asks first."""
+    confirm: Name = "f5"
+    """Confirms a redo. Choose a key that is no part of any text, so that stray typing cannot discard a run."""
     validation: Name = "v"
     """Validates the tracker now."""
     calibrate: Name = "c"
@@ -155,10 +157,14 @@ class Keys(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _spare_key_to_calibrate(cls, keys: Any) -> Any:
-        """A rig that does not know this key may use C for something else."""
-        taken = isinstance(keys, dict) and "calibrate" not in keys and "c" in keys.values()
-        return keys | {"calibrate": next(key for key in "kbdefg" if key not in keys.values())} if taken else keys
+    def _spare_keys(cls, keys: Any) -> Any:
+        """A rig from before these two keys existed may use their defaults for something else."""
+        if not isinstance(keys, dict):
+            return keys
+        for use, candidates in (("calibrate", "c k b d e f g"), ("confirm", "f5 f6 f7 f8 f9 f10 f4")):
+            if use not in keys:
+                keys = keys | {use: next((key for key in candidates.split() if key not in keys.values()), "")}
+        return keys
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -1,26 +1,30 @@
-"""The session folder: where it is, what it holds, and which of its runs count."""
+"""A session's folder: where it is, what it holds, and the header that says how the session was run."""
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from protocols.catalogue import Protocol, parse_protocol
 from protocols.errors import OculabError
-from protocols.markers import Marker, decode_log
+from protocols.marker_files import read_log, recorded_markers
+from protocols.markers import Marker
 from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
+from protocols.runs import Attempt, attempts
 from protocols.settings import FORMAT, parse_settings
 from protocols.version import __version__
 
 HEADER_FILE = "session.json"
 _ID = re.compile(r"[^\W_][\w-]{0,63}")
+_RECORDING = "recording-"
+_MAX_HEADER_BYTES = 16_000_000
 
 
 def checked_id(kind: str, text: str) -> str:
-    """An ID becomes part of a path, so it holds nothing that a file system reads as syntax."""
+    """An ID becomes part of a path, so it must hold nothing that a file system reads as syntax."""
     if not _ID.fullmatch(text):
         raise OculabError(
             f"The {kind} ID {text[:80]!r} cannot be used. Use up to 64 letters, digits, '-' and '_', "
@@ -31,6 +35,8 @@ def checked_id(kind: str, text: str) -> str:
 
 @dataclass(frozen=True)
 class SessionHeader:
+    """Everything that was fixed when a session began. It stands in `session.json`, and in the recording too."""
+
     participant: str
     session: str
     seed: int
@@ -40,11 +46,20 @@ class SessionHeader:
     started: str
     version: str = __version__
 
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What a session shares with its copies, and with no other session."""
+        return self.participant, self.session, self.protocol.task, self.started, self.seed, self.simulated
+
     def to_dict(self, *, simulation: bool = False) -> dict[str, Any]:
-        """Markers carry this without the simulator's settings, which are its truth."""
+        """Markers carry this without the simulator's settings, since no analysis may know the simulator's truth."""
         return {
             "format": FORMAT,
-            **{key: getattr(self, key) for key in ("version", "participant", "session", "seed", "simulated")},
+            "version": self.version,
+            "participant": self.participant,
+            "session": self.session,
+            "seed": self.seed,
+            "simulated": self.simulated,
             "started": self.started,
             "protocol": self.protocol.model_dump(mode="json"),
             "rig": self.rig.model_dump(mode="json", exclude=None if simulation else {"simulation"}),
@@ -73,103 +88,123 @@ class SessionHeader:
 
 @dataclass(frozen=True)
 class SessionFolder:
-    """`session.json`, and one numbered recording with its marker log for each start or resume."""
+    """It holds `session.json`, and a numbered recording with its marker log for each start or resume."""
 
     path: Path
 
     @classmethod
     def locate(cls, data: Path, participant: str, session: str, task: str, simulated: bool) -> "SessionFolder":
-        """A rehearsal has a folder of its own, so it never takes a real participant's place."""
-        person, visit = checked_id("participant", participant), checked_id("session", session)
+        """A rehearsal has a folder of its own, so that it never takes a real participant's place."""
+        person = checked_id("participant", participant)
+        visit = checked_id("session", session)
         return cls(data / f"sub-{person}" / f"ses-{visit}" / (f"{task}-simulated" if simulated else task))
 
     @property
     def exists(self) -> bool:
-        return (self.path / HEADER_FILE).is_file()
+        """Whether this is a session of ours. Another program's `session.json` is none, nor is an empty one alone."""
+        if not (self.path / HEADER_FILE).is_file():
+            return False
+        if self.recordings():
+            return True
+        try:
+            return {"format", "participant", "protocol"} <= set(self._read_header_file())
+        except (OSError, ValueError, TypeError):
+            return False
 
     def create(self, header: SessionHeader) -> None:
+        """Write the header whole or not at all, so that a full disk leaves nothing in the way of the next try."""
         self.path.mkdir(parents=True, exist_ok=True)
-        with (self.path / HEADER_FILE).open("x", encoding="utf-8") as file:
-            json.dump(header.to_dict(simulation=header.simulated), file, indent=1, ensure_ascii=False)
+        partial = self.path / f".{HEADER_FILE}.partial"
+        try:
+            with partial.open("w", encoding="utf-8") as file:
+                json.dump(header.to_dict(simulation=header.simulated), file, indent=1, ensure_ascii=False)
+            partial.replace(self.path / HEADER_FILE)
+        finally:
+            partial.unlink(missing_ok=True)
 
     def header(self) -> SessionHeader:
+        """The header in `session.json`, or if that file cannot be read, the copy in the recording."""
         path = self.path / HEADER_FILE
         try:
-            content = json.loads(path.read_text(encoding="utf-8-sig"))
+            return SessionHeader.from_dict(self._read_header_file(), path)
         except (OSError, ValueError) as error:
+            for marker in self.recorded_markers():
+                if marker.event == "session_start":
+                    return SessionHeader.from_dict(marker.fields, self.path)
             raise OculabError(f"Cannot read {path}: {error}. Restore it from a backup.") from None
-        return SessionHeader.from_dict(content, path)
+
+    def _read_header_file(self) -> Any:
+        with (self.path / HEADER_FILE).open("rb") as file:
+            return json.loads(file.read(_MAX_HEADER_BYTES).decode("utf-8-sig"))
 
     def recordings(self) -> list[Path]:
         return self._numbered("xdf")
 
     def next_recording(self) -> Path:
         taken = [_part_number(path) for path in self._numbered("xdf") + self._numbered("log")]
-        return self.path / f"recording-{max(taken, default=0) + 1:02d}.xdf"
+        return self.path / f"{_RECORDING}{max(taken, default=0) + 1:02d}.xdf"
 
     def logged_markers(self) -> list[Marker]:
+        """The markers that were sent. Use `recorded_markers` to know what was done."""
         return [marker for path in self._numbered("log") for marker in read_log(path)]
 
+    def recorded_markers(self) -> list[Marker]:
+        return [marker for path in self.recordings() for marker in recorded_markers(path)]
+
+    def attempts(self) -> list[Attempt]:
+        """Every try at every run, as the recordings have it."""
+        return attempts(self.recorded_markers())
+
     def _numbered(self, suffix: str) -> list[Path]:
-        paths = [path for path in self.path.glob(f"recording-*.{suffix}") if path.stem[10:].isdecimal()]
-        return sorted(paths, key=_part_number)
+        paths = self.path.glob(f"{_RECORDING}*.{suffix}")
+        return sorted((path for path in paths if path.stem.removeprefix(_RECORDING).isdecimal()), key=_part_number)
 
 
 def _part_number(path: Path) -> int:
-    return int(path.stem.removeprefix("recording-"))
+    return int(path.stem.removeprefix(_RECORDING))
 
 
 def find_sessions(root: Path) -> list[SessionFolder]:
-    return [SessionFolder(path.parent) for path in sorted(root.rglob(HEADER_FILE))]
+    """The sessions in and below a folder, with any copies of them."""
+    folders = (SessionFolder(path.parent) for path in sorted(root.rglob(HEADER_FILE)))
+    return [folder for folder in folders if folder.exists]
+
+
+def find_duplicates(folders: Sequence[SessionFolder]) -> dict[SessionFolder, SessionFolder]:
+    """The original of each folder that is only a copy of a session, such as a backup.
+
+    The original is the one with the most data. Among equals it is the one that lies where oculab put it.
+    """
+    by_identity: dict[tuple[object, ...], list[SessionFolder]] = {}
+    for folder in folders:
+        try:
+            by_identity.setdefault(folder.header().identity, []).append(folder)
+        except OculabError:
+            continue
+    originals: dict[SessionFolder, SessionFolder] = {}
+    for same in by_identity.values():
+        original, *copies = sorted(same, key=_likeness_to_a_copy)
+        originals |= dict.fromkeys(copies, original)
+    return originals
+
+
+def _likeness_to_a_copy(folder: SessionFolder) -> tuple[int, bool, int]:
+    """A copy is no larger, and has another name or lies deeper."""
+    header = folder.header()
+    usual = SessionFolder.locate(Path(), header.participant, header.session, header.protocol.task, header.simulated)
+    size = sum(path.stat().st_size for path in folder.recordings())
+    return -size, folder.path.parts[-3:] != usual.path.parts, len(folder.path.parts)
+
+
+def distinct_sessions(root: Path) -> list[SessionFolder]:
+    """The sessions in and below a folder, each of them once."""
+    folders = find_sessions(root)
+    copies = find_duplicates(folders)
+    return [folder for folder in folders if folder not in copies]
 
 
 def sessions_of(kind: type[BaseProtocol], path: Path) -> list[Path]:
-    """Those of one task, in a folder."""
-    return (
-        [folder.path for folder in find_sessions(path) if isinstance(folder.header().protocol, kind)]
-        if path.is_dir()
-        else []
-    )
-
-
-def log_path(recording: Path) -> Path:
-    return recording.with_suffix(".log")
-
-
-def read_log(path: Path) -> list[Marker]:
-    return decode_log(path.read_text(encoding="utf-8", errors="replace")) if path.is_file() else []
-
-
-@dataclass
-class Attempt:
-    """One try at one run, with its markers from `run_start` on."""
-
-    markers: list[Marker]
-    status: str = "stopped"
-
-    @property
-    def start(self) -> Marker:
-        return self.markers[0]
-
-    def events(self, *names: str) -> list[Marker]:
-        return [marker for marker in self.markers if marker.event in names]
-
-
-def attempts(markers: Iterable[Marker]) -> list[Attempt]:
-    """Every try at every run. Any that was given up, or that another followed, has the status `redo`."""
-    found: list[Attempt] = []
-    latest: dict[int, Attempt] = {}
-    current: Attempt | None = None
-    for marker in markers:
-        if marker.event in ("run_start", "run_discarded") and marker["run"] in latest:
-            latest[marker["run"]].status = "redo"
-        if marker.event == "run_start":
-            current = latest[marker["run"]] = Attempt([marker])
-            found.append(current)
-        elif marker.event == "session_start":
-            current = None
-        elif current:
-            current.markers.append(marker)
-            if marker.event == "run_end":
-                current.status, current = marker["status"], None
-    return found
+    """The sessions of one task in a folder. A file holds none."""
+    if not path.is_dir():
+        return []
+    return [folder.path for folder in distinct_sessions(path) if isinstance(folder.header().protocol, kind)]

@@ -104,7 +104,11 @@ def first_day(window, folder):
 def unfinished(window, folder):
     """The folder has a rig, and participant 05 has stopped."""
     run = window.run
-    assert run.isVisible() and run.participant.text() == "06"
+    assert run.isVisible()
+    assert run.participant.text() == "05"
+    assert run.start.text() == "Resume"
+    type_in(run.participant, "06")
+    assert run.start.text() == "Rehearse"
     choose(run.unfinished, "SIMULATED balls of 05")
     picture(window, folder, "resume")
     assert run.start.text() == "Resume" and run.start.isEnabled()

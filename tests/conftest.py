@@ -19,7 +19,7 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
-ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day", "test_windows")
+ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day", "test_windows", "test_desktop")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -45,6 +45,14 @@ def need():
 def screen(need):
     with support.virtual_screen() as environment:
         yield need(environment, "a display, or Xvfb")
+
+
+@pytest.fixture
+def desktop(screen, need):
+    """A screen with a window manager."""
+    need(shutil.which("openbox") and shutil.which("xprop"), "openbox and xprop")
+    with support.window_manager(screen):
+        yield screen
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -17,7 +18,7 @@ from experiments.recording.recorder import RecorderProcess
 from protocols.markers import Marker
 from protocols.rig import Eeg, Lsl
 from protocols.streams import MARKERS, StreamInfo
-from tests.support import OCULAB, ROOT, read_whole, save, unique, wait_for
+from tests.support import OCULAB, ROOT, read_whole, save, shifted, unique, wait_for
 
 _LABRECORDER = """
 import sys, labrecorder
@@ -39,13 +40,24 @@ def labrecorder(path, uids):
 
 
 @contextmanager
-def lab_session(folder, screen, protocol, rig, *options, terminal=None):
+def lab_session(folder, screen, protocol, rig, *options, terminal=None, fullscreen=False):
     files = [
-        save(protocol, folder / "protocol.toml"),
+        protocol if isinstance(protocol, Path) else save(protocol, folder / "protocol.toml"),
         "--rig",
-        save(rig.replace(screen={"fullscreen": False}), folder / "rig.toml"),
+        save(rig.replace(screen={"fullscreen": fullscreen}), folder / "rig.toml"),
     ]
-    command = [*OCULAB, "run", *files, "--participant", "01", "--data", folder / "data", *options]
+    command = [
+        *OCULAB,
+        "run",
+        *files,
+        "--participant",
+        "01",
+        "--data",
+        folder / "data",
+        "--seed",
+        str(shifted(1)),
+        *options,
+    ]
     ends = {"stdin": terminal or subprocess.DEVNULL, "stdout": terminal or subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, env=screen, text=True, **ends) as process:
         try:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import uuid
+import zlib
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from protocols.session import SessionFolder
 from protocols.template import commented_toml
 
 ROOT = Path(__file__).resolve().parent.parent
+SEED = int(os.environ.get("OCULAB_TEST_SEED", "0"))
+"""It shifts the seed of every simulated person, so that no test can lean on a lucky one."""
 OCULAB = [sys.executable, "-P", "-m", "oculab"]
 QUICK = {"enabled": False}
 LINEAR = {"intent": {"methods": ["auto", "lda"]}}
@@ -50,12 +53,46 @@ def grid(**changes):
     return oculab.load_protocol("grid").replace(**{"n_runs": 1, "pause_s": 0.0, "validation": QUICK} | changes)
 
 
-def record(data, protocol, setup=None, participant="01", **options):
-    return oculab.run(protocol, participant, rig=setup, data=data, headless=True, **options).folder
+def brief_grid(**changes):
+    """Runs of about five seconds."""
+    return grid(**{"blocks": ["listed"], "dots": grid().dots[:3], "rest_s": 0.0} | changes)
+
+
+def small():
+    """The rig that is quickest to simulate."""
+    return light(montage="biosemi16", sfreq=100.0)
+
+
+def shifted(seed):
+    return seed + 1000 * SEED
+
+
+def record(data, protocol, setup=None, participant="01", seed=None, **options):
+    """Without a seed, the participant's ID chooses the person, and with the session's ID the stimuli."""
+    if seed is None:
+        seed = zlib.crc32(f"{participant}/{options.get('session', '01')}".encode())
+        setup = setup or rig()
+        if setup.simulation.person is None:
+            setup = setup.replace(simulation={"person": shifted(zlib.crc32(participant.encode()))})
+    return oculab.run(protocol, participant, rig=setup, data=data, seed=shifted(seed), headless=True, **options).folder
 
 
 def markers(folder, *events):
     return [m for m in SessionFolder(folder).logged_markers() if not events or m.event in events]
+
+
+def analysed_runs(folder):
+    """The number and the try of each complete run that an analysis would use."""
+    from analysis.reading.load import load_recording
+    from analysis.settings import ReadSettings
+
+    runs = load_recording(folder, ReadSettings()).runs()
+    return [(run.start["run"], run.start["attempt"]) for run in runs if run.status == "complete"]
+
+
+def snapshot(folder):
+    """The content of every file below a folder, by its name."""
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def score(result, method, metric, subset="all"):
@@ -97,6 +134,19 @@ def virtual_screen():
             yield os.environ | {"DISPLAY": f":{server.stdout.readline().strip()}"}
         finally:
             server.terminate()
+
+
+@contextmanager
+def window_manager(screen):
+    """A real one, since focus, minimising and a full screen work differently without."""
+    ready = [shutil.which("xprop"), "-root", "_NET_SUPPORTING_WM_CHECK"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(["openbox", "--sm-disable"], env=screen, **quiet) as manager:
+        try:
+            wait_for(lambda: b"window id" in subprocess.check_output(ready, env=screen))
+            yield
+        finally:
+            manager.terminate()
 
 
 def read_whole(path):

@@ -11,7 +11,7 @@ from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores, mean_interval
 from protocols.balls import CONDITIONS, INTENTIONAL
 from protocols.counting import best_guess_rate, found_balls
-from protocols.session import Attempt
+from protocols.runs import Attempt
 
 LAST_S = 0.1
 _ONSET_RANGE_S = (-0.7, 1.2)

@@ -19,7 +19,8 @@ from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
-from protocols.session import Attempt, SessionHeader, attempts
+from protocols.runs import Attempt, attempts
+from protocols.session import SessionHeader
 
 _P = TypeVar("_P", bound=BaseProtocol)
 

@@ -9,9 +9,10 @@ from analysis.reading.formats.xdf import device_streams
 from analysis.reading.track import Track, join_tracks
 from protocols.errors import OculabError, listing
 from protocols.gaze_format import GazeFormat
+from protocols.marker_files import restored_from_log
 from protocols.markers import Marker, decode_stream
 from protocols.rig import Rig
-from protocols.session import SessionHeader, log_path, read_log
+from protocols.session import SessionHeader
 from protocols.streams import MARKERS, SCENE
 from protocols.xdf.read import XdfFile
 from protocols.xdf.timing import synchronized
@@ -31,8 +32,8 @@ def read_task_log(file: XdfFile) -> TaskLog:
     markers, missing, notes = list[Marker](), 0, []
     for stream in streams:
         found = {marker.seq: marker for marker in decode_stream(stream.values, synchronized(stream))}
-        logged = read_log(log_path(file.path)) if len(streams) == 1 else []
-        if restored := [marker for marker in logged if marker.seq not in found]:
+        restored = restored_from_log(file, list(found.values())) if len(streams) == 1 else []
+        if restored:
             found |= {marker.seq: marker for marker in restored}
             notes.append(f"{len(restored)} markers were not in {file.path.name}, and were taken from its marker log.")
         missing += max(found, default=-1) + 1 - len(found)

@@ -1,6 +1,7 @@
 """The display and the disk."""
 
 import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,12 @@ def check_display(intervals: np.ndarray, size: tuple[int, int], screen: Screen, 
 def check_disk(folder: Path, streams: list[StreamInfo], duration_s: float) -> Check:
     rate = 20_000 + sum((info.sfreq or 1000) * (9 + 8 * len(info.channels)) for info in streams)
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    try:
+        with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
+            probe.write(b"oculab")
+    except OSError as error:
+        found = f"cannot write to {existing}: {error.strerror}"
+        return Check("Disk space", "stop", found, "Record to a folder that you may write to, with --data.")
     free, need = shutil.disk_usage(existing).free, 100e6 + rate * duration_s
     found = f"{free / 1e9:.1f} GB free, up to {need / 1e9:.1f} GB needed"
     return judged("Disk space", free > need, found, "Free some space, or record elsewhere with --data.")

@@ -29,7 +29,7 @@ class ResultsPage(QWidget):
             header.setMinimumSectionSize(100)
         self.analyse = button("Analyse", lambda: runner.start(self._analysis()), main=True)
         self.open = button("Open its report", self._open_report)
-        self.study = button("Make the study's report", lambda: runner.start(self._with_settings("study", DATA)))
+        self.study = button("Make the study's report", lambda: runner.start(["study", DATA]))
         self.open_study = button("Open the study's report", lambda: _open(self._study))
         row, layout = QHBoxLayout(), QVBoxLayout(self)
         for widget in (self.analyse, self.open, self.study, self.open_study):
@@ -62,12 +62,9 @@ class ResultsPage(QWidget):
         row = self.table.currentIndex().row()
         return self._sessions[row] if 0 <= row < len(self._sessions) else None
 
-    def _with_settings(self, *arguments: str) -> list[str]:
-        return [*arguments, *["--settings", "settings.toml"] * (self._folder / "settings.toml").is_file()]
-
     def _analysis(self) -> list[str]:
         chosen = self._chosen()
-        return self._with_settings("analyze", str(chosen.folder.relative_to(self._folder))) if chosen else []
+        return ["analyze", str(chosen.folder.relative_to(self._folder))] if chosen else []
 
     def _open_report(self) -> None:
         if (chosen := self._chosen()) and chosen.report.is_file():
@@ -79,7 +76,7 @@ class ResultsPage(QWidget):
         self.open.setEnabled(bool(chosen and chosen.report.is_file()))
         self.study.setEnabled(bool(self._sessions) and idle)
         self.open_study.setEnabled(self._study.is_file())
-        commands = f"{typed(self._analysis())}     |     {typed(self._with_settings('study', DATA))}"
+        commands = f"{typed(self._analysis())}     |     {typed(['study', DATA])}"
         self.command.setText(commands if chosen else f"There is no session in {DATA} yet. Start one under Run.")
 
 

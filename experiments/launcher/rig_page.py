@@ -19,6 +19,7 @@ from PyQt6.QtWidgets import (
 
 from experiments.launcher.commands import Runner, button, hint, new_process, typed
 from experiments.lsl.inlet import Directory
+from experiments.monitor.screens import screens_by_rig_index
 from experiments.monitor.source import Source
 from experiments.monitor.traces import Traces
 from protocols.errors import OculabError
@@ -77,7 +78,7 @@ class RigPage(QWidget):
 
     def _fill(self) -> None:
         rig = self._rig
-        for number, screen in enumerate(QGuiApplication.screens()):
+        for number, screen in enumerate(screens_by_rig_index(QGuiApplication.screens())):
             ratio = screen.devicePixelRatio()
             width, height = _true_pixels(screen.size().width(), ratio), _true_pixels(screen.size().height(), ratio)
             found: dict[str, float] = {"index": number, "width_px": width, "height_px": height}

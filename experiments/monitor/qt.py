@@ -6,6 +6,7 @@ import subprocess
 import sys
 from typing import Any
 
+from experiments.monitor.screens import screens_by_rig_index
 from protocols.errors import OculabError
 
 INK, PALE, BLUE, ORANGE, GREEN, RED, PURPLE = (
@@ -56,7 +57,9 @@ def application() -> Any:
 
 def run(app: Any, window: Any, avoid_screen: int | None = None) -> None:
     """On a screen other than the participant's, if there is one."""
-    screens = [screen for index, screen in enumerate(app.screens()) if index != avoid_screen] or app.screens()
+    screens = [
+        screen for index, screen in enumerate(screens_by_rig_index(app.screens())) if index != avoid_screen
+    ] or app.screens()
     room = screens[0].availableGeometry()
     window.setGeometry(room.x(), room.y(), min(1366, room.width()), min(800, room.height()))
     window.show()

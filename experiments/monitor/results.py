@@ -1,5 +1,6 @@
 """Tabs for what a session has yielded so far: trials, their average, decoders' outputs, and messages."""
 
+import html
 import json
 from collections import deque
 
@@ -21,6 +22,7 @@ class Results(QTabWidget):
     def __init__(self, in_session: bool) -> None:
         super().__init__()
         self.counts, self.decoded, self.log = QLabel(), QLabel(_NO_DECODER), QPlainTextEdit()
+        self.decoded.setTextFormat(Qt.TextFormat.PlainText)
         self._average = pg.PlotWidget(enableMenu=False)
         self._average.setMouseEnabled(False, False)
         self._average.hideButtons()
@@ -56,7 +58,8 @@ class Results(QTabWidget):
         for number, (name, count) in enumerate(tally.counts().items()):
             colour = COLOURS[number % len(COLOURS)]
             rows.append(
-                f"<tr><td style='color:{colour}'><b>{name}</b>&nbsp;</td><td>{count.usable} of {count.seen}</td></tr>"
+                f"<tr><td style='color:{colour}'><b>{html.escape(name)}</b>&nbsp;</td>"
+                f"<td>{count.usable} of {count.seen}</td></tr>"
             )
             if count.waves:
                 pen = pg.mkPen(colour, width=2, style=_STYLES[number % len(_STYLES)])

@@ -36,6 +36,7 @@ class Traces(QWidget):
             bar.addWidget(QLabel(text))
             bar.addWidget(box, 1)
         self._plot, self.message = pg.PlotWidget(enableMenu=False), QLabel()
+        self.message.setTextFormat(Qt.TextFormat.PlainText)
         self._plot.setMouseEnabled(False, False)
         self._plot.hideButtons()
         self._plot.setXRange(-KEPT_S, 0, padding=0)

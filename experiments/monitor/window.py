@@ -52,6 +52,7 @@ class Monitor(QMainWindow):
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, bool(header))
         self.alarm, self.prompt = _label(""), _label(f"font-size: 17pt; font-weight: bold; color: {INK};")
         self.stage, self.progress, self.simulated = QLabel(), QProgressBar(), QLabel("SIMULATED")
+        self.stage.setTextFormat(Qt.TextFormat.PlainText)
         self.simulated.setStyleSheet(f"background: {PURPLE}; color: white; font-weight: bold; padding: 2px 8px;")
         self.traces, self.head, self.copy = Traces(), HeadMap(rig.eeg), ScreenCopy(rig.screen)
         self.results = Results(bool(header))

@@ -70,6 +70,8 @@ class _OwnStage:
             raise ValueError("seconds must be a time that ends, also when waiting for a key")
         if taken := set(until) & {key for use, key in stage.rig.keys if use != "go_on"}:
             raise ValueError(f"'{min(taken)}' is the experimenter's key. Use another, or change [keys] in the rig")
+        if until:
+            stage.alarms.needs_keys = True
         view, end = OwnView(stimuli), stage.clock + seconds - stage.period_s / 2
         frames = [stage.flip(view)]
         began = stage.clock
@@ -93,7 +95,9 @@ class _OwnStage:
         self._stage.console.say(str(text))
 
     def wait(self, text: str) -> None:
+        prompt = self._stage.console.prompt
         self._stage.wait(str(text))
+        self._stage.console.say(prompt)
         self._stage.mark("trials_start", gaze=self._protocol.needs_gaze)
 
 

@@ -1,6 +1,7 @@
 """The built-in recorder: LSL to XDF in a process of its own, which outlives a crash of the task."""
 
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -13,6 +14,7 @@ from experiments.child import Child, Message, Parent, serve
 from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import configure, library
+from experiments.recording.disk import UNSYNCED, DiskWatch
 from experiments.watch.signals import UNWATCHED, SignalWatch
 from experiments.wirings.interfaces import Health
 from protocols.errors import OculabError
@@ -24,6 +26,7 @@ from protocols.xdf.write import XdfWriter
 _WRITE_EVERY_S = 0.0625  # with a sender's chunk, the most that a kill can lose; the CPU time goes with the rounds
 _OFFSET_EVERY_S = 5.0
 _SYNC_EVERY_S = 1.0
+_SYNC_PATIENCE_S = 20.0  # A disk that takes longer to answer counts as one that cannot be synced.
 _REPORT_ROUNDS = round(0.25 / _WRITE_EVERY_S)
 _RATE_REPORTS = 12  # a stream's rate is that of its last 3 s
 _BOUNDARY_ROUNDS = round(5.0 / _WRITE_EVERY_S)
@@ -60,6 +63,9 @@ class RecorderProcess:
 
     def faults(self) -> dict[str, str]:
         return self.child.state["faults"]
+
+    def disk_problem(self) -> str:
+        return self.child.state["disk"]
 
     def wait_for_marker(self, seq: int) -> bool:
         return self.child.wait_until(lambda state: state["seq"] >= seq, 5.0)
@@ -120,6 +126,27 @@ class _Reader:
             self._watch, self.faults = None, {"": UNWATCHED}
 
 
+class _DiskThread:
+    """It syncs and watches the disk, which may block, apart from the thread that writes."""
+
+    def __init__(self, watch: DiskWatch, gone: threading.Event) -> None:
+        self.watch = watch
+        self._answered_at = time.monotonic()
+        threading.Thread(target=self._work, args=(gone,), daemon=True).start()
+
+    @property
+    def problem(self) -> str:
+        hangs = time.monotonic() > self._answered_at + _SYNC_PATIENCE_S
+        return UNSYNCED if hangs else self.watch.problem
+
+    def _work(self, gone: threading.Event) -> None:
+        with suppress(ValueError):  # The file has been closed.
+            while not gone.wait(_SYNC_EVERY_S):
+                self.watch.sync()
+                self.watch.look()
+                self._answered_at = time.monotonic()
+
+
 def _record(parent: Parent) -> None:
     settings, lsl = parent.settings, Lsl(**parent.settings["lsl"])
     configure(lsl, _LOOK_EVERY_S)
@@ -129,17 +156,22 @@ def _record(parent: Parent) -> None:
     inlets += [directory.open(uid) for uid in settings["task"]]
     try:
         writer = XdfWriter(Path(settings["path"]))
+        disk = _DiskThread(DiskWatch(Path(settings["path"]), writer), parent.gone)
         try:
-            _copy_until_told(parent, writer, inlets, _slow_jobs(directory, companions, writer, parent.gone))
+            _copy_until_told(parent, writer, inlets, _open_newcomers(directory, companions, parent.gone), disk)
         finally:
-            writer.close()
+            rescued = disk.watch.close()
+            if rescued:
+                print(f"The recording had been deleted. It was saved again as {rescued}", file=sys.stderr, flush=True)
     except OSError as error:
         raise OculabError(
             f"The recorder cannot write {settings['path']}: {error.strerror}. Free some disk space."
         ) from None
 
 
-def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], newcomers: deque[Inlet]) -> None:
+def _copy_until_told(
+    parent: Parent, writer: XdfWriter, inlets: list[Inlet], newcomers: deque[Inlet], disk: _DiskThread
+) -> None:
     tracks = [_Track(inlet, writer) for inlet in inlets]
     devices = dict(zip(parent.settings["devices"], tracks, strict=False))
     reader = _Reader(devices.get("eeg"), parent.settings["eeg"])
@@ -162,11 +194,12 @@ def _copy_until_told(parent: Parent, writer: XdfWriter, inlets: list[Inlet], new
                 receiving=all(track.count for track in devices.values()),
                 health={role: track.health(now) for role, track in devices.items()},
                 faults=reader.faults,
+                disk=disk.problem,
             )
 
 
-def _slow_jobs(directory: Directory, companions: Companions, writer: XdfWriter, gone: threading.Event) -> deque[Inlet]:
-    """Off the writing thread: syncing the disk, and opening the streams beside the devices."""
+def _open_newcomers(directory: Directory, companions: Companions, gone: threading.Event) -> deque[Inlet]:
+    """Open the streams beside the devices as they appear. That is slow, so a thread does it."""
     newcomers: deque[Inlet] = deque()
 
     def work() -> None:
@@ -175,9 +208,7 @@ def _slow_jobs(directory: Directory, companions: Companions, writer: XdfWriter, 
                 with suppress(OculabError):
                     newcomers.append(directory.open(info.uid))
                     companions.take(info)
-            gone.wait(_SYNC_EVERY_S)
-            with suppress(OSError, ValueError):
-                writer.sync()
+            gone.wait(_LOOK_EVERY_S / 2)
 
     threading.Thread(target=work, daemon=True).start()
     return newcomers

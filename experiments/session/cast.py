@@ -3,25 +3,15 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from experiments.simulation.role import Role
-from experiments.wirings.interfaces import Judge
-from protocols.decoders import LiveDecoder
+from experiments.wirings.interfaces import Judge, Site, Sources
 from protocols.session import SessionFolder, SessionHeader
 
-if TYPE_CHECKING:
-    from experiments.wirings.headless import Headless
-    from experiments.wirings.lab import Lab
-
-JudgeMaker = Callable[["Lab | Headless", SessionHeader, SessionFolder, ExitStack], Judge]
+JudgeMaker = Callable[[Site, SessionHeader, SessionFolder, ExitStack], Judge]
 
 
 @dataclass(frozen=True)
 class Cast:
-    role: Role
+    sources: Sources
     make_judge: JudgeMaker | None = None
-    load_gaze: Callable[[], LiveDecoder] | None = None
-    """The rig's gaze model, for a wiring that decodes in this process."""
-    gaze_module: str = ""
-    """The same as a process of its own."""
+    """How to start the closed loop's classifier, in a session that has one."""

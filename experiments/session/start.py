@@ -1,32 +1,44 @@
 """Starting or resuming a session: its folder, its wiring, the checks, and then the procedure."""
 
 import zlib
-from contextlib import ExitStack
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import rich.console
-from filelock import FileLock, Timeout
 
 from experiments.checks.machine import check_disk
-from experiments.checks.results import checks_table, require_ready
+from experiments.checks.results import Check, checks_table, require_ready
 from experiments.monitor.link import MonitorLink
+from experiments.recording.marker_log import MarkerLog
 from experiments.session.cast import Cast
-from experiments.session.procedure import Procedure, unfinished_runs
+from experiments.session.procedure import Procedure, runs_to_do
 from experiments.simulation.rig import rehearsal_rig
 from experiments.tasks.task import Task
 from experiments.terminal.console import Console
+from experiments.wirings.interfaces import Site, Wiring
 from protocols.catalogue import Protocol
 from protocols.errors import OculabError
+from protocols.locking import locked_folder
+from protocols.marker_files import log_path
 from protocols.rig import Rig
-from protocols.session import SessionFolder, SessionHeader, attempts
+from protocols.runs import Attempt
+from protocols.session import SessionFolder, SessionHeader
 from stimuli.desktop import require_display
 
-if TYPE_CHECKING:
-    from experiments.wirings.headless import Headless
-    from experiments.wirings.lab import Lab
+
+@dataclass(frozen=True)
+class Options:
+    """How a session is run, apart from what its header fixes."""
+
+    headless: bool = False
+    resume: bool = False
+    override_checks: bool = False
+    monitor: bool = False
+    redo: Collection[int] = ()
+    """The numbers of finished runs that a resumed session does again."""
 
 
 @dataclass(frozen=True)
@@ -79,74 +91,114 @@ def run_session(
     task: Task,
     cast: Cast,
     terminal: rich.console.Console,
-    *,
-    headless: bool,
-    resume: bool,
-    override_checks: bool,
-    monitor: bool,
+    options: Options,
 ) -> SessionResult:
-    if folder.exists and not resume:
-        raise OculabError(
-            f"{folder.path} already holds a session, and it is never overwritten. "
-            "Go on with it with --resume, or start another with --session."
-        )
-    if monitor and headless:
+    """The folder is locked first, so that a second oculab neither judges a live session nor opens a window over it."""
+    if options.monitor and options.headless:
         raise OculabError("A headless session runs faster than anyone can watch. Give --simulate with --monitor.")
-    earlier = attempts(folder.logged_markers())
-    if not (todo := unfinished_runs(header, earlier)):
-        terminal.print("Every run of this session is complete already.")
-        return SessionResult(folder.path, True)
+    if options.redo and not options.resume:
+        raise OculabError("--redo names runs of a session that exists. Give --resume too.")
+    busy = f"{folder.path} is being recorded by another oculab. Let that one finish, or end it first."
     try:
-        with ExitStack() as resources:
-            site = _site(header, folder, cast, resources, headless)
-            length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
-            checks = [*site.checks, check_disk(folder.path, list(site.devices.values()), length_s)]
-            if site.simulated and not header.simulated:
-                raise OculabError(
-                    "The streams found are simulated. Stop `oculab simulate`, or rehearse with --simulate."
-                )
-            if not headless or any(check.status != "ok" for check in checks):
-                terminal.print(checks_table(checks))
-            require_ready(checks, override_checks)
-            if gaze := site.devices.get("gaze"):
-                header = replace(header, rig=header.rig.replace(gaze=header.rig.gaze.for_stream(gaze).model_dump()))
-            if not resume:
-                folder.create(header)
-            resources.enter_context(FileLock(folder.path / ".lock", timeout=0))
-            recording = folder.next_recording()
-            task.keep_with(recording)
-            wiring = site.start(header, recording)
-            wiring.judge = cast.make_judge(site, header, folder, resources) if cast.make_judge else None
-            console = Console(header, terminal, attended=not headless)
-            if monitor:
-                link, keys = MonitorLink(header, site.devices.get("eeg"), console), wiring.keys
-                resources.callback(link.close)
-                wiring.keys = lambda: keys() + link.keys()
-            complete = Procedure(header, task, recording, earlier).conduct(wiring, console, checks)
-    except Timeout:
-        raise OculabError(f"{folder.path} is being recorded by another oculab. Stop that one first.") from None
+        with locked_folder(folder.path, busy):
+            return SessionResult(folder.path, _run_locked(header, folder, task, cast, terminal, options))
     except KeyboardInterrupt:
         raise OculabError(f"Stopped by Ctrl-C.{_way_back(folder)}") from None
     except OSError as error:
         problem = f"Cannot write to {folder.path}: {error.strerror}. Free some disk space, or choose another --data."
         raise OculabError(problem + _way_back(folder)) from None
+
+
+def _run_locked(
+    header: SessionHeader,
+    folder: SessionFolder,
+    task: Task,
+    cast: Cast,
+    terminal: rich.console.Console,
+    options: Options,
+) -> bool:
+    """Returns whether the session is complete."""
+    if folder.exists and not options.resume:
+        raise OculabError(
+            f"{folder.path} already holds a session, and it is never overwritten. "
+            "Go on with it with --resume, or start another with --session."
+        )
+    earlier = folder.attempts()
+    todo = runs_to_do(header, earlier, options.redo)
+    if not todo:
+        terminal.print("Every run of this session is complete already. To do one again, add --redo and its number.")
+        return True
+    length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
+    try:
+        with ExitStack() as resources:
+            resources.callback(_restore_header, folder, header)
+            site = _open_site(header, folder, cast, resources, options.headless)
+            checks = [*site.checks, check_disk(folder.path, list(site.devices.values()), length_s)]
+            if not options.headless or any(check.status != "ok" for check in checks):
+                terminal.print(checks_table(checks))
+            require_ready(checks, options.override_checks)
+            console = Console(header, terminal, attended=not options.headless)
+            return _record(header, folder, task, cast, site, resources, console, checks, earlier, options)
     except OculabError as error:
         raise OculabError(f"{error}{_way_back(folder)}") from None
-    return SessionResult(folder.path, complete)
 
 
-def _site(
-    header: SessionHeader, folder: SessionFolder, cast: Cast, resources: ExitStack, headless: bool
-) -> "Lab | Headless":
+def _record(
+    header: SessionHeader,
+    folder: SessionFolder,
+    task: Task,
+    cast: Cast,
+    site: Site,
+    resources: ExitStack,
+    console: Console,
+    checks: list[Check],
+    earlier: list[Attempt],
+    options: Options,
+) -> bool:
+    if "gaze" in site.devices:
+        gaze = header.rig.gaze.for_stream(site.devices["gaze"])
+        header = replace(header, rig=header.rig.replace(gaze=gaze.model_dump()))
+    if not options.resume:
+        folder.create(header)
+    recording = folder.next_recording()
+    task.keep_with(recording)
+    wiring = site.start(header, recording)
+    wiring.log = MarkerLog(log_path(recording))
+    resources.callback(wiring.log.close)
+    if cast.make_judge:
+        wiring.judge = cast.make_judge(site, header, folder, resources)
+    if options.monitor:
+        link = MonitorLink(header, site.devices.get("eeg"), console)
+        resources.callback(link.close)
+        _add_keys_of(link, wiring)
+    return Procedure(header, task, recording, earlier, options.redo).conduct(wiring, console, checks)
+
+
+def _add_keys_of(link: MonitorLink, wiring: Wiring) -> None:
+    own_keys = wiring.keys
+    wiring.keys = lambda: own_keys() + link.keys()
+
+
+def _open_site(header: SessionHeader, folder: SessionFolder, cast: Cast, resources: ExitStack, headless: bool) -> Site:
     day = f"{header.seed}/{header.session}/{len(folder.recordings())}"
     if headless:
         from experiments.wirings.headless import Headless
 
-        return Headless(header.protocol, header.rig, cast, resources, day)
+        return Headless(header.protocol, header.rig, cast.sources, resources, day)
     from experiments.wirings.lab import Lab
 
     require_display()
-    return Lab(header.protocol, header.rig, cast, resources, day if header.simulated else None)
+    lab = Lab(header.protocol, header.rig, cast.sources, resources, day if header.simulated else None)
+    if lab.simulated and not header.simulated:
+        raise OculabError("The streams found are simulated. Stop `oculab simulate`, or rehearse with --simulate.")
+    return lab
+
+
+def _restore_header(folder: SessionFolder, header: SessionHeader) -> None:
+    """A recording that was rescued from a deleted folder needs its header again."""
+    if folder.recordings() and not folder.exists:
+        with suppress(OSError):
+            folder.create(header)
 
 
 def _way_back(folder: SessionFolder) -> str:

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from experiments.session.stage import Frame, Stage
+from experiments.session.frames import Frame
+from experiments.session.stage import Stage
 from protocols import scene
 from protocols.procedure import Validation
 from protocols.screen import Screen

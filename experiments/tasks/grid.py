@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from experiments.session.stage import Frame, Stage
+from experiments.session.frames import Frame
+from experiments.session.stage import Stage
 from experiments.tasks.task import Task
 from protocols.errors import OculabError
 from protocols.grid import GridProtocol

@@ -25,6 +25,7 @@ def ask_number(stage: Stage, kind: str, question: str, footer: str) -> int | Non
 def ask_rating(stage: Stage, condition: str, question: str, ends: tuple[str, str], footer: str) -> float:
     """From 0 to 100."""
     stage.console.say("The participant marks the scale with the mouse or the arrow keys, then ENTER.")
+    stage.alarms.needs_keys = True
     stage.mark("question", kind="rating", condition=condition)
     value, half_width = 50.0, 0.3 * stage.rig.screen.width_px
     stage.flip(RatingView(question, *ends, footer, value, half_width))

@@ -8,8 +8,9 @@ from protocols import scene
 from protocols.balls import BallsProtocol
 from protocols.errors import OculabError
 from protocols.markers import decode_stream
+from protocols.runs import attempts
 from protocols.selection import Selector
-from protocols.session import SessionHeader, attempts
+from protocols.session import SessionHeader
 from protocols.streams import MARKERS, SCENE
 from protocols.xdf.read import read_xdf
 

@@ -31,7 +31,10 @@ class Console:
     """
 
     def __init__(self, header: SessionHeader, terminal: rich.console.Console, attended: bool = True) -> None:
-        self._header, self._terminal, self._attended = header, terminal, attended
+        self._header = header
+        self._terminal = terminal
+        self.attended = attended
+        """Whether an experimenter is there to read and to press keys."""
         self._panel = terminal.is_terminal
         self._lines: queue.SimpleQueue[tuple[Text, bool] | None] = queue.SimpleQueue()
         self.prompt = ""
@@ -50,6 +53,16 @@ class Console:
         """Typed in the monitor, and not yet recorded."""
         self._unsent: deque[str] = deque(maxlen=100)
 
+    @property
+    def has_monitor(self) -> bool:
+        return self.on_marker is not None
+
+    def show_frame(self, clock: float, dropped: int, row: np.ndarray, text: str) -> None:
+        self.clock = clock
+        self.dropped = dropped
+        self.row = row
+        self.text = text
+
     def begin(self, title: str, length_s: float, later_s: float, total_s: float) -> None:
         """A run or rest begins, with `later_s` of the session's `total_s` still to come after it."""
         if title != self._run and not self._panel:
@@ -65,7 +78,7 @@ class Console:
 
     def note(self, text: str) -> None:
         """Stays in the terminal's history."""
-        if self._attended:
+        if self.attended:
             self._put((Text(text), False))
 
     def _put(self, line: tuple[Text, bool]) -> None:
@@ -101,7 +114,7 @@ class Console:
     def focus(self, focused: bool, typed_here: bool) -> None:
         if self._focused and not focused:
             other_way = ", or press the keys in this terminal" if typed_here else ""
-            (self.note if self.on_marker else self.warn)(
+            (self.note if self.has_monitor else self.warn)(
                 f"The task's window has lost the keyboard focus. Click on it{other_way}."
             )
         self._focused = focused
@@ -143,7 +156,7 @@ class Console:
             table.add_row("ALARM", Text(reason, "bold white on red"))
         if not self._focused:
             table.add_row("Focus", Text("not on the task's window", "bold yellow"))
-        if self._attended:
+        if self.attended:
             table.add_row("Next", Text(self.prompt, "bold"))
             table.add_row("Keys", Text(", ".join(f"{key.upper()} {use.replace('_', ' ')}" for use, key in keys)))
         title = f"{header.protocol.task}, participant {header.participant}, session {header.session}"

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from experiments.recording.disk import NEARLY_FULL, UNSYNCED, VANISHED
 from experiments.terminal.console import Console
 from experiments.watch.signals import DARK, UNWATCHED
 from experiments.wirings.interfaces import Wiring
@@ -12,7 +13,12 @@ from protocols.errors import listing
 from protocols.markers import Marker
 from protocols.rig import Rig
 
-SILENT, EYES, FRAMES, PORT = "silent", "eyes", "frames", "triggers"
+SILENT = "silent"
+EYES = "eyes"
+FRAMES = "frames"
+PORT = "triggers"
+FOCUS = "focus"
+LOG = "log"
 _POLL_EVERY_S = 0.1
 _FRAMES_WINDOW_S, _FRAMES_LOST_S = 2.0, 0.4
 _ELECTRODE_FIX = "Pause, and check the electrode, its gel and its cable."
@@ -21,6 +27,11 @@ _WORDS = {
     EYES: ("The tracker has lost the eyes: there is no usable gaze", "Check the participant's position."),
     FRAMES: ("Frames are being dropped", "Close other programs."),
     PORT: ("The trigger port does not take codes", "Check the trigger box and its cable."),
+    FOCUS: ("The participant's keys do not reach the task", "Click on the task's window."),
+    VANISHED: ("The session's folder is gone", "The task is paused. Move it back, or connect its disk again."),
+    NEARLY_FULL: ("The disk is nearly full", "Pause, and free some space."),
+    UNSYNCED: ("The recording cannot be synced to its disk", "Check the disk. A power cut could lose data now."),
+    LOG: ("The marker log cannot be written", "Check the disk. The recording holds the markers too."),
     UNWATCHED: ("The electrodes are no longer watched", "The recording goes on. Watch the amplifier's own display."),
     DARK: ("The photodiode has stopped following the patch", "Pause, and tape it back over the square."),
     "flat": ("{} {} flat", _ELECTRODE_FIX),
@@ -71,6 +82,11 @@ class Alarms:
         self.eyes_lost = False
         self.without_eyes = False
         """The experimenter has chosen to go on with this run all the same."""
+        self.folder_gone = False
+        self.focused = True
+        """Whether the task's window has the keyboard."""
+        self.needs_keys = False
+        """Whether the participant answers with keys in this run."""
         self.markers: list[Marker] = []
         """For the next flip."""
 
@@ -78,15 +94,29 @@ class Alarms:
     def demand(self) -> Demand:
         return self._demands.now
 
-    def halt(self) -> str:
-        """Why the task cannot go on, or an empty string."""
+    @property
+    def blind(self) -> bool:
+        """Whether the eyes are lost, and the experimenter has not chosen to go on without them."""
+        return self.eyes_lost and not self.without_eyes
+
+    def obstacle(self) -> str:
+        """Why no task at all can go on, or an empty string."""
         if self.silent:
             return f"no {' or '.join(self.silent)}"
-        return "eyes lost" if self.eyes_lost and self.demand.eyes == "needed" and not self.without_eyes else ""
+        if self.folder_gone:
+            return "folder gone"
+        return "" if self._wiring.display.visible else "window hidden"
+
+    def halt(self) -> str:
+        """Why this task cannot go on, or an empty string."""
+        return self.obstacle() or ("eyes lost" if self.blind and self.demand.eyes == "needed" else "")
 
     def see(self, marker: Marker) -> None:
         self._demands.see(marker)
-        self.without_eyes &= marker.event != "run_start"
+        if marker.event == "run_start":
+            self.without_eyes = False
+        elif marker.event == "run_end":
+            self.needs_keys = False
 
     def frame(self, time: float, shown_s: float, dropped_s: float, has_gaze: bool) -> None:
         watched = self._wiring.gaze and "gaze" not in self.silent and (self.eyes_lost or self.demand.eyes != "free")
@@ -109,7 +139,13 @@ class Alarms:
             EYES: self.eyes_lost,
             FRAMES: self._dropped.seconds > (_FRAMES_LOST_S / 4 if (FRAMES, "") in self._on else _FRAMES_LOST_S),
             PORT: bool(self._wiring.triggers and self._wiring.triggers.dead),
+            FOCUS: self.needs_keys and not self.focused,
+            LOG: bool(self._wiring.log and self._wiring.log.failed),
         }
+        disk_problem = self._wiring.recorder.disk_problem()
+        self.folder_gone = disk_problem == VANISHED
+        if disk_problem:
+            flags[disk_problem] = True
         on = {(SILENT, role) for role in self.silent} | {(kind, "") for kind, raised in flags.items() if raised}
         on |= {(kind, channel) for channel, kind in self._wiring.recorder.faults().items()}
         if on != self._on:

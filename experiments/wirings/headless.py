@@ -15,10 +15,10 @@ from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, q
 from experiments.lsl.devices import has_own_clock, lsl_devices
 from experiments.lsl.feed import Feed
 from experiments.lsl.outlet import task_streams
-from experiments.session.cast import Cast
+from experiments.recording.disk import VANISHED, DiskWatch
 from experiments.simulation.world import World
 from experiments.watch.signals import SignalWatch
-from experiments.wirings.interfaces import GazeSample, Health, Wiring
+from experiments.wirings.interfaces import GazeSample, Health, Sources, Wiring
 from protocols.channels import PHOTODIODE
 from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
@@ -35,17 +35,22 @@ _START_S = 1000.0
 _CHUNK_S = 0.5
 _OFFSET_EVERY_S = 5.0
 _MAX_PAUSE_S = 600.0
+_SYNC_EVERY_S = 30.0  # Virtual time passes some hundred times faster than real time.
+_FOLDER_PATIENCE_S = 10.0
 
 
 class Headless:
     """Display, publisher, recorder and trigger line in one."""
 
-    simulated, dead, window = True, False, None
+    simulated = True
+    visible = True
+    dead = False
+    window = None
 
-    def __init__(self, protocol: BaseProtocol, rig: Rig, cast: Cast, resources: ExitStack, simulate: str) -> None:
+    def __init__(self, protocol: BaseProtocol, rig: Rig, sources: Sources, resources: ExitStack, simulate: str) -> None:
         self._rig, self._resources = rig, resources
         self.period_s, self.now = 1 / rig.screen.refresh_hz, _START_S + PROBE_S
-        self._world = World(cast.role, rig, simulate, lambda: _START_S, "simulated")
+        self._world = World(sources.role, rig, simulate, lambda: _START_S, "simulated")
         self._world.participant.advance(self.now)
         self.devices = {role: device.info for role, device in self._world.streamed.items()}
         self._least_age_s: dict[str, float] = {}
@@ -53,9 +58,9 @@ class Headless:
         self._gaze_feed: Feed | None = None
         self._eeg_chunks: list[tuple[np.ndarray, np.ndarray]] = []
         if rig.gaze.decoded:
-            if not (cast.load_gaze and "eeg" in self.devices):
+            if not (sources.load_gaze and "eeg" in self.devices):
                 raise OculabError("Without a window, decoded gaze needs gaze.model in the rig, and an EEG stream.")
-            self._gaze_feed = Feed(cast.load_gaze(), self.devices["eeg"], rig, simulated=True)
+            self._gaze_feed = Feed(sources.load_gaze(), self.devices["eeg"], rig, simulated=True)
             self.devices["gaze"] = self._gaze_feed.outputs[0]
         self._watch: SignalWatch | None = None
         self._lines_free_at = -math.inf
@@ -92,6 +97,9 @@ class Headless:
 
     def start(self, header: SessionHeader, recording: Path) -> Wiring:
         self._writer = writer = XdfWriter(recording)
+        self._disk = DiskWatch(recording, writer)
+        self._sync_due = self.now
+        self._folder_seen = self.now
         self._resources.callback(self._close)
         devices, described = self._world.streamed, lsl_devices(self._rig)
         self._numbers = {role: writer.add_stream(device.info) for role, device in devices.items()}
@@ -160,10 +168,15 @@ class Headless:
         ages = {role: max(0.0, self._flushed - arrived) for role, arrived in self._arrived.items()}
         if max(ages.values(), default=0) > _MAX_PAUSE_S:
             raise OculabError("A simulated stream has stalled for good. Give its fault a duration_s in the rig.")
+        if self.now > self._folder_seen + _FOLDER_PATIENCE_S and self._disk.problem == VANISHED:
+            raise OculabError("The session's folder was moved or deleted while it was being recorded to.")
         return {role: Health(age, self.devices[role].sfreq) for role, age in ages.items()}
 
     def faults(self) -> dict[str, str]:
         return self._watch.faults if self._watch else {}
+
+    def disk_problem(self) -> str:
+        return self._disk.problem
 
     def wait_for_marker(self, seq: int) -> bool:
         self.flush()
@@ -194,6 +207,15 @@ class Headless:
             for role, number in self._numbers.items():
                 writer.clock_offset(number, self.now - self._offsets[role], self._offsets[role])
             writer.boundary()
+        self._watch_disk()
+
+    def _watch_disk(self) -> None:
+        if self.now >= self._sync_due:
+            self._sync_due = self.now + _SYNC_EVERY_S
+            self._disk.sync()
+        self._disk.look()
+        if self._disk.problem != VANISHED:
+            self._folder_seen = self.now
 
     def _read_amplifier(self) -> None:
         stamps, values = self._world.read_amplifier(self.now)
@@ -224,4 +246,4 @@ class Headless:
         try:
             self.flush()
         finally:
-            self._writer.close()
+            self._disk.close()

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,9 +15,8 @@ from experiments.lsl.devices import LslGaze, check_companions, check_devices, co
 from experiments.lsl.outlet import LslPublisher
 from experiments.lsl.scope import configure, library
 from experiments.recording.recorder import RecorderProcess
-from experiments.session.cast import Cast
 from experiments.terminal.keys import TerminalKeys
-from experiments.wirings.interfaces import GazeSample, Wiring
+from experiments.wirings.interfaces import GazeSample, Sources, Wiring
 from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
 from protocols.channels import PHOTODIODE
 from protocols.eeg_format import EegFormat
@@ -32,7 +32,7 @@ class Lab:
     """Finds the devices and opens the window. Everything is closed by `resources`, in the right order."""
 
     def __init__(
-        self, protocol: BaseProtocol, rig: Rig, cast: Cast, resources: ExitStack, simulate: str | None = None
+        self, protocol: BaseProtocol, rig: Rig, sources: Sources, resources: ExitStack, simulate: str | None = None
     ) -> None:
         """`simulate` seeds the simulated participant's day; without it the devices are real."""
         configure(rig.lsl)
@@ -41,12 +41,12 @@ class Lab:
         if simulate is not None:
             from experiments.simulation.process import SimulatorProcess
 
-            self._simulator = SimulatorProcess(cast.role, rig, simulate)
+            self._simulator = SimulatorProcess(sources.role, rig, simulate)
             resources.callback(self._simulator.child.close)
             self._simulator.child.expect("ready")
         prefix = self._simulator.source_id if self._simulator else ""
         if rig.gaze.model and rig.gaze.decoded:
-            decoder = Child("gaze decoder", cast.gaze_module, {"rig": rig.model_dump(mode="json"), "prefix": prefix})
+            decoder = Child("gaze decoder", sources.gaze_module, {"rig": rig.model_dump(mode="json"), "prefix": prefix})
             resources.callback(decoder.close, 2.0)
             decoder.expect("ready")
         self.inlets, self.checks = connect(rig, prefix)
@@ -105,7 +105,9 @@ class Lab:
         self.inlets.pop("eeg", None)  # only the recorder reads on
         lit = bool(eeg and rig.patch.size_px and PHOTODIODE in EegFormat(eeg, rig.eeg).ch_names)
         typed = self._typed.available
-        return Wiring(self._window, self._keys, self._gaze(), publisher, recorder, self._triggers, lit, typed)
+        return Wiring(
+            self._window, self._keys, self._gaze(), publisher, recorder, self._triggers, lit, typed, _on_a_thread
+        )
 
     def _keys(self) -> list[str]:
         return self._window.keys() + self._typed() + (self._simulator.keys() if self._simulator else [])
@@ -114,3 +116,14 @@ class Lab:
         if self._rig.gaze.source == "mouse":
             return lambda: (self._clock(), *self._window.pointer()[:2])
         return LslGaze(self.inlets["gaze"], self._rig) if "gaze" in self.inlets else None
+
+
+def _on_a_thread(work: Callable[[], str], meanwhile: Callable[[], object]) -> str:
+    pool = ThreadPoolExecutor(max_workers=1)
+    try:
+        future = pool.submit(work)
+        while not future.done():
+            meanwhile()
+        return future.result()
+    finally:
+        pool.shutdown(wait=False)

@@ -13,14 +13,16 @@ from protocols.errors import OculabError
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated participant and devices.")]
 
 
-def demo(out: Annotated[Path, Option(help="Where the sessions and reports go.")] = Path("oculab-demo")) -> None:
-    """Three short simulated sessions, analysed."""
-    from analysis.study.entries import results_folder
+def demo(
+    out: Annotated[Path, Option(help="Where the sessions and reports go.")] = Path("oculab-demo"), seed: Seed = None
+) -> None:
+    """Run three short simulated sessions, and analyse them."""
+    from analysis.study.entries import session_results
 
     with progress():
-        result = oculab.demo(out)
+        result = oculab.demo(out, seed=seed)
     for name in result.analysed:
-        print(f"SIMULATED session: {results_folder(result.report.parent, name) / 'report.html'}")
+        print(f"SIMULATED session: {session_results(result.report.parent, name) / 'report.html'}")
     show_study(result)
 
 
@@ -72,9 +74,13 @@ def run(
         bool, Option("--override-checks", help="Record although a check fails. This is recorded.")
     ] = False,
     monitor: Annotated[bool, Option("--monitor", help="Open the experimenter's window too.")] = False,
+    redo: Annotated[
+        list[int] | None, Option(help="With --resume: the number of a finished run to do again. It may be repeated.")
+    ] = None,
     changes: Annotated[list[str] | None, Option("--set", help="Change a setting of the task: NAME=VALUE.")] = None,
 ) -> None:
     """Run and record a session."""
+    from experiments.session.start import Options
     from oculab.sessions import conduct, plan
 
     chosen = _changed(oculab.load_protocol(protocol), changes or [])
@@ -90,7 +96,7 @@ def run(
             f"The report needs the vendor's recording. Save it in {folder.path}, or run `oculab analyze` later.",
             flush=True,
         )
-    result = conduct(header, folder, headless, resume, override_checks, monitor)
+    result = conduct(header, folder, Options(headless, resume, override_checks, monitor, redo or ()))
     print(f"The {'SIMULATED ' * header.simulated}session is in {result.folder}")
     if analyze:
         import subprocess
@@ -101,7 +107,11 @@ def run(
         if status := subprocess.call([sys.executable, "-P", "-m", "oculab", "analyze", str(result.folder)]):
             raise SystemExit(status)
     if not result.complete:
-        raise SystemExit("The session is not complete. To go on, give the same command with --resume.")
+        raise SystemExit(
+            "The session is not complete. To go on, give the same command with --resume, and no --redo."
+            if redo
+            else "The session is not complete. To go on, give the same command with --resume."
+        )
 
 
 def _changed(protocol: Any, changes: list[str]) -> Any:

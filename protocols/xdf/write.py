@@ -1,6 +1,7 @@
 """Writing XDF so that a kill at any moment leaves a readable file."""
 
 import os
+import shutil
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +25,9 @@ class XdfWriter:
     """Unbuffered: each chunk is with the operating system when its call returns. Never overwrites."""
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("xb", buffering=0)
+        self._file = path.open("xb+", buffering=0)
+        self._failure: OSError | None = None
+        self._finished = False
         self._streams: list[_Written] = []
         self._write(xdf.MAGIC)
         self._chunk(xdf.FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>')
@@ -72,27 +75,45 @@ class XdfWriter:
         """Against a power cut. It can block, so the recorder calls it from another thread."""
         os.fsync(self._file.fileno())
 
+    def stat(self) -> os.stat_result:
+        """The status of the open file, wherever it has been moved."""
+        return os.fstat(self._file.fileno())
+
+    def copy_to(self, path: Path) -> None:
+        """Copy all that was written to a new file."""
+        self._file.seek(0)
+        with path.open("xb") as copy:
+            shutil.copyfileobj(self._file, copy)
+
+    def finish(self) -> None:
+        """Write each stream's footer. Nothing may follow half a chunk, so after a failure there are none."""
+        if self._finished or self._failure:
+            return
+        self._finished = True
+        for number, stream in enumerate(self._streams, 1):
+            footer = (
+                f'<?xml version="1.0"?><info><first_timestamp>{stream.first!r}</first_timestamp>'
+                f"<last_timestamp>{stream.last!r}</last_timestamp>"
+                f"<sample_count>{stream.count}</sample_count></info>"
+            )
+            self._chunk(xdf.STREAM_FOOTER, struct.pack("<I", number) + footer.encode())
+
     def close(self) -> None:
         with self._file:
-            for number, stream in enumerate(self._streams, 1):
-                footer = (
-                    f'<?xml version="1.0"?><info><first_timestamp>{stream.first!r}</first_timestamp>'
-                    f"<last_timestamp>{stream.last!r}</last_timestamp>"
-                    f"<sample_count>{stream.count}</sample_count></info>"
-                )
-                self._chunk(xdf.STREAM_FOOTER, struct.pack("<I", number) + footer.encode())
-            self.sync()
+            self.finish()
 
     def _chunk(self, tag: int, content: bytes, more: bytes | memoryview = b"") -> None:
         self._write(b"".join((struct.pack("<BIH", 4, len(content) + len(more) + 2, tag), content, more)))
 
     def _write(self, content: bytes) -> None:
+        if self._failure:
+            raise self._failure
         rest = memoryview(content)
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
-        except OSError:
-            self._streams.clear()  # nothing may follow half a chunk, not even a footer
+        except OSError as error:
+            self._failure = error
             raise
 
 

@@ -73,7 +73,8 @@ def test_a_kill_in_the_grid_leaves_a_readable_file(tmp_path, screen, victim):
         output = process.communicate()[0]
     assert "Traceback" not in output and ("recorder has stopped" in output) == (victim == "recorder")
     recording = load_recording(folder, ReadSettings())
-    assert [m.seq for m in recording.markers] == [m.seq for m in markers(folder)]
+    logged = [m.seq for m in markers(folder)]  # A killed task may not have logged its last marker yet.
+    assert [m.seq for m in recording.markers][: len(logged)] == logged
     assert recording.times[-1] > markers(folder, "dot")[1].time
 
 

@@ -1,43 +1,16 @@
-from contextlib import contextmanager
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
-from experiments.wirings.headless import Headless
 from oculab import OculabError
 from protocols.grid import LARGE_GRID
 from protocols.imitation import MOVEMENTS
-from protocols.session import attempts
+from protocols.runs import attempts
 from protocols.streams import SCENE
-from protocols.xdf.write import XdfWriter
+from tests.experimenter import pressing
 from tests.support import balls, faulty, grid, markers, read_whole, record, rig
-
-
-@contextmanager
-def pressing(**at_s):
-    """The experimenter presses each key once, this long into the recording. An exception is raised instead."""
-    start, pending = Headless.start, dict(at_s)
-
-    def with_keys(site, header, recording):
-        wiring, began = start(site, header, recording), site.now
-
-        def keys():
-            due = [key for key, seconds in pending.items() if site.now - began > seconds]
-            for key in due:
-                del pending[key]
-                if key == "ctrl_c":
-                    raise KeyboardInterrupt
-            return wiring.keys() + [key.replace("_", "-") for key in due]
-
-        return replace(wiring, keys=keys)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Headless, "start", with_keys)
-        yield
 
 
 def test_every_condition_runs_whole_and_replays(tmp_path):
@@ -82,7 +55,7 @@ def test_a_stopped_session_resumes_with_the_same_stimuli(tmp_path, key):
     protocol = balls(order=["SMB", "SSB"], run_s=8.0)
     with pressing(**{key: 16}):
         try:
-            assert not oculab.run(protocol, "01", data=tmp_path, headless=True).complete
+            assert markers(record(tmp_path, protocol))[-1]["status"] == "stopped"
         except OculabError as error:
             assert "--resume" in str(error)
     (first,) = tmp_path.rglob("*.xdf")
@@ -100,20 +73,6 @@ def test_a_stopped_session_resumes_with_the_same_stimuli(tmp_path, key):
     _, stopped, again = markers(folder, "balls_start")
     assert stopped["dots"] == again["dots"]
     assert len(load_recording(folder, ReadSettings()).runs()) == 2
-
-
-def test_a_full_disk_stops_cleanly(tmp_path, monkeypatch):
-    write = XdfWriter._write
-
-    def until_full(writer, content):
-        if writer._file.tell() > 400_000:
-            raise OSError(28, "No space left on device")
-        write(writer, content)
-
-    monkeypatch.setattr(XdfWriter, "_write", until_full)
-    with pytest.raises(OculabError, match="No space left"):
-        record(tmp_path, balls())
-    assert oculab.read_raw(tmp_path).n_times > 2000
 
 
 def test_a_stall_pauses_within_two_seconds_and_an_early_key_skips_nothing(tmp_path, capsys):

@@ -14,7 +14,7 @@ import oculab
 from experiments.child import Child
 from experiments.terminal.keys import TerminalKeys, key_names
 from stimuli.desktop import declare_dpi_awareness
-from tests.experiments.test_procedure import pressing
+from tests.experimenter import pressing
 from tests.support import balls, faulty, markers, record, wait_for
 
 

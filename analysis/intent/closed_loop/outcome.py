@@ -13,8 +13,8 @@ from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores
 from protocols import scene
 from protocols.balls import INTENTIONAL, BallsProtocol
+from protocols.runs import Attempt
 from protocols.selection import Selector
-from protocols.session import Attempt
 
 _COLUMNS = ["run", "block", "condition", "pursuit", "wanted", "accepted", "by", "probability", "wait_s"]
 
