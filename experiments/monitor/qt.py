@@ -23,6 +23,9 @@ _PACKAGES = (
     "libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxcb-image0 libxcb-render-util0 "
     "libegl1 libdbus-1-3"
 )
+_WIDTH_PX = 1366
+_HEIGHT_PX = 800
+_TITLE_BAR_PX = 32
 _TRY = "from PyQt6.QtWidgets import QApplication; QApplication([])"
 _STYLE = f"""
 QPushButton {{ padding: 5px 12px; }}
@@ -61,7 +64,8 @@ def run(app: Any, window: Any, avoid_screen: int | None = None) -> None:
         screen for index, screen in enumerate(screens_by_rig_index(app.screens())) if index != avoid_screen
     ] or app.screens()
     room = screens[0].availableGeometry()
-    window.setGeometry(room.x(), room.y(), min(1366, room.width()), min(800, room.height()))
+    window.resize(min(_WIDTH_PX, room.width()), min(_HEIGHT_PX, room.height() - _TITLE_BAR_PX))
+    window.move(room.topLeft())
     window.show()
     signal.signal(signal.SIGINT, lambda *_: window.close())
     sys.excepthook = lambda kind, error, _: window.statusBar().showMessage(f"Unexpected {kind.__name__}: {error}")

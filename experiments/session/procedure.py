@@ -75,6 +75,7 @@ class Procedure:
         self._announce("session_start", **self._header.to_dict(), checks=results, overridden=overridden)
         if not self._stage.wiring.recorder.wait_for_marker(0):
             raise OculabError("The recorder did not receive the first marker. Check that no firewall blocks LSL.")
+        self._stage.console.begin("Starting", 0.0, self._seconds(self._todo), self._seconds(self._plan))
         self._stage.wait(self._stage.texts.welcome, "Recording.")
         for number in self._to_discard:
             self._discard(number)
@@ -196,16 +197,15 @@ class Procedure:
         self._stage.present(TextView())
 
     def _show_progress(self, run: Run, resting: bool = False) -> None:
-        def seconds(runs: list[Run]) -> float:
-            return sum(self._task.length_s(other) + other.rest_before_s for other in runs)
-
         practice = ", practice" if run.practice else ""
         which = f"{run.number} of {len(self._plan)}: {run.label} (block {run.block}{practice})"
         length_s = self._task.length_s(run)
-        later_s = seconds(self._todo[1:])
+        later_s = self._seconds(self._todo[1:])
+        total_s = self._seconds(self._plan)
         if resting:
-            self._stage.console.begin(
-                f"Rest before run {which}", run.rest_before_s, later_s + length_s, seconds(self._plan)
-            )
+            self._stage.console.begin(f"Rest before run {which}", run.rest_before_s, later_s + length_s, total_s)
         else:
-            self._stage.console.begin(f"Run {which}", length_s, later_s, seconds(self._plan))
+            self._stage.console.begin(f"Run {which}", length_s, later_s, total_s)
+
+    def _seconds(self, runs: list[Run]) -> float:
+        return sum(self._task.length_s(run) + run.rest_before_s for run in runs)

@@ -160,3 +160,13 @@ def test_bids_is_valid_and_reads_back(tmp_path):
         )
         ours, theirs = oculab.read_raw(session).annotations, mne_bids.read_raw_bids(path, verbose="error").annotations
         assert list(ours.description) == list(theirs.description) and np.allclose(ours.onset, theirs.onset)
+
+
+def test_holms_correction_is_applied_within_each_family():
+    table = pd.DataFrame(np.random.default_rng(0).normal([-1, -2, 0], 1, (10, 3)), columns=["SMB", "SSB", "CT"])
+    found = {row.contrast: row.p for row in amplitude_tests(table, ["SMB - CT", "SSB - CT"]) if row.test == PAIRED}
+    plain = {name: stats.ttest_rel(table[name[:3]], table[name[-3:]]).pvalue for name in found}
+    smaller, larger = sorted(["SMB - CT", "SSB - CT"], key=plain.get)
+    assert found[smaller] == pytest.approx(2 * plain[smaller])
+    assert found[larger] == pytest.approx(max(plain[larger], 2 * plain[smaller]))
+    assert found["SMB - SSB"] == pytest.approx(plain["SMB - SSB"])

@@ -124,3 +124,9 @@ def test_cts_sum_is_that_of_the_balls_that_gaze_found(intent_result):
     assert best_guess_rate([5, 6], dots) == 0.5
     right, chance = (score(intent_result, "behaviour", f"{kind}_answer_rate", "CT") for kind in ("correct", "chance"))
     assert right > 0.6 and chance < 0.25
+
+
+def test_the_permutation_test_counts_the_true_labels_so_its_p_is_never_zero():
+    x, y, runs = drifting_runs([1, 0, 1] * 3, 0, effect=20.0, each=10)
+    design = design_of(y, y, runs // 3, runs)
+    assert exchange_p(x, y, 100.0, design, 0) == pytest.approx(1 / 3**3)

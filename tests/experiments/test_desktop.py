@@ -17,7 +17,8 @@ BOTTOM_ROW = 23
 
 
 class Hands:
-    def __init__(self, xdotool):
+    def __init__(self, screen, xdotool):
+        self.screen = screen
         self.xdotool = xdotool
 
     def find(self, title):
@@ -27,8 +28,10 @@ class Hands:
         self.xdotool("windowactivate", "--sync", window, "sleep", 0.3)
 
     def click_in_bottom_row(self, window, x):
-        height = int(self.xdotool("getwindowgeometry", "--shell", window).split("HEIGHT=")[1].split()[0])
-        self.xdotool("mousemove", "--window", window, x, height - BOTTOM_ROW, "sleep", 0.2, "click", 1, "sleep", 0.5)
+        lines = subprocess.check_output(["xwininfo", "-id", window], env=self.screen, text=True).splitlines()
+        found = {name.strip(): value for name, _, value in (line.partition(":") for line in lines)}
+        y = int(found["Absolute upper-left Y"]) + int(found["Height"]) - BOTTOM_ROW
+        self.xdotool("mousemove", x, y, "sleep", 0.2, "click", 1, "sleep", 0.5)
 
     def press_until(self, key, condition):
         wait_for(lambda: self.xdotool("key", key, "sleep", 0.7) or condition(), 60)
@@ -36,7 +39,7 @@ class Hands:
 
 @pytest.fixture
 def hands(desktop, xdotool):
-    return Hands(xdotool)
+    return Hands(desktop, xdotool)
 
 
 def test_the_monitor_takes_clicks_and_notes_beside_a_full_screen_and_the_task_comes_back(tmp_path, desktop, hands):

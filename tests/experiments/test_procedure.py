@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 
 import oculab
+from analysis.intent.trials import find_trials
 from analysis.reading.load import load_recording
-from analysis.settings import ReadSettings
+from analysis.settings import IntentSettings, ReadSettings
 from oculab import OculabError
 from protocols.grid import LARGE_GRID
 from protocols.imitation import MOVEMENTS
 from protocols.runs import attempts
 from protocols.streams import SCENE
-from tests.experimenter import pressing
-from tests.support import balls, faulty, grid, markers, read_whole, record, rig
+from tests.experimenter import after, doing, pressing
+from tests.support import balls, faulty, grid, light, markers, read_whole, record, rig
 
 
 def test_every_condition_runs_whole_and_replays(tmp_path):
@@ -102,3 +103,13 @@ def test_the_grid_has_its_published_size_and_timing_on_any_screen(tmp_path):
     assert markers(folder, "gaze_off_dot")
     with pytest.raises(OculabError, match="The grid needs"):
         record(tmp_path, grid(), rig(screen={"width_cm": 28.0}), "02")
+
+
+def test_no_epoch_is_kept_across_a_pause(tmp_path):
+    with doing((after("trigger", 3), "p")):
+        folder = record(tmp_path, balls(run_s=30.0), light())
+    (pause,) = markers(folder, "pause")
+    trials = find_trials(load_recording(folder, ReadSettings()), IntentSettings()).table.set_index("seq")
+    before = [marker.seq for marker in markers(folder, "trigger") if marker.seq < pause.seq]
+    assert trials.loc[before[-1], "reasons"] == "gap"
+    assert "gap" not in trials.loc[before[0], "reasons"]

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocols.selection import Selector
+from tests.support import balls, rig
 
 WINDOW, RADIUS, STALE = 0.867, 55.0, 0.1
 
@@ -51,3 +52,12 @@ def test_a_steady_gaze_selects_once_after_half_the_window(rate, frame):
     selector, balls = Selector(2, WINDOW, RADIUS, 0.14, STALE), [(0, 0), (300, 0)]
     found = [k for k in range(-rate, 9 * rate) if selector.update(k / rate, row((300, 500 * (k < 1)), 0, balls))]
     assert found == [frame]
+
+
+@pytest.mark.parametrize("selection", [{}, {"radius_deg": 1.0}])
+@pytest.mark.parametrize(("share", "selects"), [(0.98, True), (1.02, False)])
+def test_a_sessions_radius_is_that_of_its_protocol(selection, share, selects):
+    radius_px = 37.22 if selection else 55.0  # One degree on the default screen, and the paper's radius.
+    selector = Selector.of(balls(balls={"count": 2}, selection=selection), rig())
+    frame = row((share * radius_px, 0), 0, [(0, 0), (-600, 0)])
+    assert any(selector.update(number / 75, frame) for number in range(150)) == selects

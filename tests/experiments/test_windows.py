@@ -82,7 +82,7 @@ def test_a_frozen_and_then_killed_monitor_changes_nothing(tmp_path, screen, xdot
 @pytest.mark.window
 def test_the_monitors_buttons_answer_and_note_reach_the_session(tmp_path, screen, xdotool):
     def press(x, *keys):
-        xdotool("windowraise", window, "windowfocus", window, "mousemove", "--window", window, x, 745, "click", 1)
+        xdotool("windowraise", window, "windowfocus", window, "mousemove", "--window", window, x, 713, "click", 1)
         xdotool("sleep", 0.5, *(["key", "--delay", 40, *keys] if keys else []))
 
     protocol, setup = balls(order=["FA"], blocks=2, run_s=8.0), rig(eeg={"source": "none"})

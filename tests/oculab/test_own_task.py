@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 import oculab
+from experiments.terminal.console import Console
 from oculab import OculabError
+from tests.experimenter import after, doing
 from tests.support import cli, faulty, light, markers, record, save
 
 
@@ -108,3 +110,14 @@ def test_a_task_reads_gaze_and_is_paused_when_the_eyes_are_lost(tmp_path):
     offsets = [m["details"]["off"] for m in markers(folder, "event") if m.label == "seen"]
     assert np.nanmedian(np.abs(np.array(offsets, float))) < 50 and markers(folder, "validation")
     assert [m["reason"] for m in markers(folder, "pause")] == ["eyes lost"]
+
+
+def test_no_epoch_is_kept_across_a_pause_and_the_prompt_does_not_linger(script, tmp_path, monkeypatch):
+    edit(script, 'stage.say("Check that the participant keeps still.")', "pass")
+    prompts = []
+    monkeypatch.setattr(Console, "show_frame", lambda console, *frame: prompts.append(console.prompt))
+    protocol = oculab.load_protocol(script).replace(n_runs=1, settings={"trials": 8, "target_share": 0.0})
+    with doing((after("event", 3), "p")):
+        folder = record(tmp_path, protocol, light())
+    assert oculab.read_epochs(folder).metadata["trial"].tolist() == [1, 2, 4, 5, 6, 7, 8]
+    assert prompts.count("Run 1 is under way.") > len(prompts) / 2

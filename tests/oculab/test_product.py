@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import oculab
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, shifted
 
 
 def python(code, **options):
@@ -112,3 +112,10 @@ def test_reports_render_in_chromium_and_ask_for_nothing(intent_result, eog_resul
         with Image.open(tmp_path / "page.png") as page:
             pixels = np.array(page.convert("RGB"), int)
         assert (np.abs(pixels[700:] - (0, 114, 178)).sum(axis=2) < 60).sum() > 100  # a figure's blue, below the verdict
+
+
+def test_the_demo_runs_to_its_report(tmp_path):
+    result = cli("demo", "--seed", shifted(1), cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "3 sessions analysed" in result.stdout
+    assert "SIMULATED" in (tmp_path / "oculab-demo/study/report.html").read_text(encoding="utf-8")

@@ -16,7 +16,7 @@ def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
     protocol = balls(order=["SMB", "FA", "CT"], run_s=10.0)
     record(folder, protocol, light())
-    record(folder, protocol, light(faults=[{"kind": "stall", "at_s": 9.0, "duration_s": 3.0}]), "02")
+    record(folder, protocol, light(faults=[{"kind": "stall", "stream": "gaze", "at_s": 9.0, "duration_s": 3.0}]), "02")
     return folder
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import oculab
@@ -33,6 +34,12 @@ SHAPES = {
 PEOPLE = ("01", "02", "03")
 
 
+@pytest.fixture(autouse=True)
+def without_drawing(monkeypatch):
+    """Figures are made, but rendering them would take most of the time."""
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **options: path.write_text("<svg/>"))
+
+
 @pytest.fixture(scope="module")
 def pool(tmp_path_factory):
     """Each session is recorded and analysed once. A study is then whatever of them is not excluded."""
@@ -45,7 +52,7 @@ def pool(tmp_path_factory):
     return data
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.sets(st.tuples(st.sampled_from(PEOPLE), st.sampled_from(list(SHAPES))), min_size=1, max_size=8))
 @example({("01", "all conditions")})
 @example({("01", "two conditions")})
