@@ -1,4 +1,7 @@
-"""Keras and TensorFlow, imported without their start-up noise. Import this module late: it takes seconds."""
+"""Keras and TensorFlow, imported without the messages that they print at start-up.
+
+Importing this module takes seconds, so import it inside the function that needs it.
+"""
 
 import logging
 import os
@@ -12,27 +15,29 @@ from protocols.errors import OculabError
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ["KERAS_BACKEND"] = "tensorflow"
 
-# The noise comes from C++, before its logging is set up, so only the file descriptor can catch it.
+# TensorFlow's C++ code prints before its logging is set up, so only redirecting the file descriptor silences it.
+_STDERR_FD = 2
 sys.stderr.flush()
-_stderr = os.dup(2)
+_saved_stderr = os.dup(_STDERR_FD)
 with tempfile.TemporaryFile() as _sink, warnings.catch_warnings():
     warnings.simplefilter("ignore")
-    os.dup2(_sink.fileno(), 2)
+    os.dup2(_sink.fileno(), _STDERR_FD)
     try:
         import keras
         import tensorflow as tf
 
-        for _gpu in (GPUS := tf.config.list_physical_devices("GPU")):
+        GPUS = tf.config.list_physical_devices("GPU")
+        for _gpu in GPUS:
             tf.config.experimental.set_memory_growth(_gpu, True)
-        tf.constant(0.0) + 1  # the first operation prints some more
+        tf.constant(0.0) + 1  # The first operation prints more messages, so it is run while they are hidden.
     except (ImportError, OSError) as error:
         raise OculabError(
             f"TensorFlow could not be loaded: {error}\nInstall the requirements again. "
             "On Windows, also install Microsoft's Visual C++ Redistributable."
         ) from None
     finally:
-        os.dup2(_stderr, 2)
-        os.close(_stderr)
+        os.dup2(_saved_stderr, _STDERR_FD)
+        os.close(_saved_stderr)
 logging.getLogger("tensorflow").setLevel(logging.ERROR)
 logging.getLogger("absl").setLevel(logging.ERROR)
 
@@ -40,15 +45,19 @@ __all__ = ["GPUS", "frozen", "keras", "tf"]
 
 
 def frozen(models: list[Any]) -> Any:
-    """The models' mean output as one graph, with today's weights as constants that TensorFlow can fold.
+    """Compile a fast function that returns the mean output of these Keras models.
 
-    `model.predict` spends tens of milliseconds on each call before it computes anything.
+    Their current weights become constants, which TensorFlow can fold, so later training does not change the function.
+    It replaces `model.predict`, which spends tens of milliseconds on each call before it computes anything.
     """
-    weights = [
-        [[v.numpy() for v in kind] for kind in (m.trainable_variables, m.non_trainable_variables)] for m in models
-    ]
+    weights = []
+    for model in models:
+        trainable = [variable.numpy() for variable in model.trainable_variables]
+        fixed = [variable.numpy() for variable in model.non_trainable_variables]
+        weights.append((trainable, fixed))
 
     def forward(x: Any) -> Any:
-        return sum(model.stateless_call(*own, x)[0] for model, own in zip(models, weights, strict=True)) / len(models)
+        outputs = (model.stateless_call(*own, x)[0] for model, own in zip(models, weights, strict=True))
+        return sum(outputs) / len(models)
 
     return tf.function(forward, input_signature=[tf.TensorSpec(models[0].input_shape)], autograph=False)

@@ -1,4 +1,4 @@
-"""Samples that a wireless link or a converter got wrong: far off for an instant, among calm neighbours."""
+"""Repair glitches: up to three samples that a wireless link or a converter got wrong, in an otherwise calm signal."""
 
 from collections.abc import Sequence
 
@@ -6,36 +6,54 @@ import numpy as np
 
 from protocols.errors import listing
 
-LEAST_V = 5e-5
-_LONGEST = 3
-_AROUND = 12
-_TIMES_ANY_OTHER_STEP = 6.0
+_MIN_HEIGHT_V = 5e-5
+_MAX_LENGTH_SAMPLES = 3
+_CONTEXT_SAMPLES = 12  # A glitch is compared with the steps in this many samples on either side of it.
+_MIN_HEIGHT_RATIO = 6.0  # It must be this many times as high as any of those steps.
 
 
 def mend_glitches(values: np.ndarray) -> list[int]:
-    """Draws a line across each glitch of one channel, in place, and returns where each began.
+    """Interpolate linearly across each glitch of one channel (volts), in place. Return each glitch's first sample.
 
-    The rule looks at a few samples only, so it gives the same in a live stream. Muscle has many large steps together,
-    and is left alone.
+    The rule looks at a few samples only, so it gives the same result in a live stream. Muscle activity has many large
+    steps close together, and is left alone.
     """
     steps = np.abs(np.diff(values))
-    large = np.flatnonzero(steps > LEAST_V)
-    calm = np.maximum(steps[(large - _AROUND // 2).clip(min=0)], steps[(large - 1).clip(min=0)])
-    found: list[int] = []
-    for before in large[(steps[large] > _TIMES_ANY_OTHER_STEP * calm) | (large < _AROUND)].tolist():
-        for after in range(before + 2, min(before + 2 + _LONGEST, len(values))):
-            others = np.r_[steps[max(0, before - _AROUND) : before], steps[after : after + _AROUND], 0.0]
-            wrong = np.abs(values[before + 1 : after] - values[before]).min()
-            if wrong > max(LEAST_V, _TIMES_ANY_OTHER_STEP * max(others.max(), abs(values[after] - values[before]) / 2)):
+    onsets: list[int] = []
+    for before in _sudden_steps(steps).tolist():
+        # `before` and `after` are the good samples on either side of the possible glitch.
+        for after in range(before + 2, min(before + 2 + _MAX_LENGTH_SAMPLES, len(values))):
+            if _is_glitch(values, steps, before, after):
                 values[before : after + 1] = np.linspace(values[before], values[after], after - before + 1)
-                found.append(before + 1)
+                onsets.append(before + 1)
                 break
-    return found
+    return onsets
+
+
+def _sudden_steps(steps: np.ndarray) -> np.ndarray:
+    """Find the steps that are far larger than two earlier ones. This quick test spares most steps the full one."""
+    large = np.flatnonzero(steps > _MIN_HEIGHT_V)
+    earlier = steps[(large - _CONTEXT_SAMPLES // 2).clip(min=0)]
+    previous = steps[(large - 1).clip(min=0)]
+    sudden = steps[large] > _MIN_HEIGHT_RATIO * np.maximum(earlier, previous)
+    near_start = large < _CONTEXT_SAMPLES
+    return large[sudden | near_start]
+
+
+def _is_glitch(values: np.ndarray, steps: np.ndarray, before: int, after: int) -> bool:
+    """Test whether all samples between `before` and `after` lie far from the calm signal around them."""
+    steps_before = steps[max(0, before - _CONTEXT_SAMPLES) : before]
+    steps_after = steps[after : after + _CONTEXT_SAMPLES]
+    largest_step = np.r_[steps_before, steps_after, 0.0].max()
+    level_change = abs(values[after] - values[before])
+    background = max(largest_step, level_change / 2)
+    height = np.abs(values[before + 1 : after] - values[before]).min()
+    return height > max(_MIN_HEIGHT_V, _MIN_HEIGHT_RATIO * background)
 
 
 def glitches_mended(samples: Sequence[int], sfreq: float) -> str:
-    count, times = (
-        "A glitch" if len(samples) == 1 else f"{len(samples)} glitches",
-        (f"{s / sfreq:.1f}" for s in samples),
-    )
-    return f"{count} of a sample or so, at {listing(times, 8)} s, {'was' if len(samples) == 1 else 'were'} mended."
+    """Write the sentence that tells the user at which times glitches were repaired."""
+    times = listing((f"{sample / sfreq:.1f}" for sample in samples), 8)
+    if len(samples) == 1:
+        return f"A glitch of a sample or so, at {times} s, was mended."
+    return f"{len(samples)} glitches of a sample or so, at {times} s, were mended."
