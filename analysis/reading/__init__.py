@@ -1,1 +1,1 @@
-"""From files of any recorder to one `Recording`, in volts and on one clock."""
+"""Read the files of any recorder into one `Recording`, with signals in volts and all times on one clock."""

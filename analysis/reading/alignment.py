@@ -1,4 +1,9 @@
-"""The line between two clocks, from pulses that both of them timed."""
+"""Align the clock of a vendor's file with the LSL clock, from pulses that were timed on both.
+
+A pulse is a trigger or a change of light. The task knows when it *sent* each pulse, and the file shows when each was
+*seen*. Either list may lack some, so short runs of sent pulses (anchors) are tried at every possible offset, and each
+promising offset is extended to a line through the whole session.
+"""
 
 from dataclasses import dataclass
 
@@ -7,17 +12,28 @@ import numpy as np
 from protocols.light import TOLERANCE_S, nearest
 from protocols.xdf.timing import robust_line
 
-_ANCHOR_EVENTS = 12
-_MAX_DRIFT = 2e-3
-_CODE_SPACING_S = 1e6  # pulses of different codes are moved this far apart, so that none is taken for another
+_N_ANCHORS = 16
+_ANCHOR_PULSES = 12
+_MAX_OFFSETS_PER_ANCHOR = 100
+_MIN_ANCHOR_SHARE = 0.6  # An offset is extended only if it matches this share of the anchor's pulses.
+_MIN_REACH_S = 10.0  # The first line is fitted to the pulses within at least this time of the anchor.
+_MIN_PULSES_TO_FIT = 4
+_MAX_DRIFT = 2e-3  # Seconds per second, which is 2,000 ppm.
+_RIVAL_DISTANCE_S = 0.5  # Two fits that differ by more than this are different answers.
+_MIN_MATCHED_PULSES = 6
+_MIN_COVERED_SHARE = 0.7  # The share to be matched of the pulses that were sent while the file was recorded.
+_MIN_LIGHT_SHARE = 0.25  # The share to be matched of all of the session's changes of light.
+_CODE_SPACING_S = 1e6  # Pulses of different codes are moved this far apart, so that none is taken for another.
 
 
 @dataclass(frozen=True)
 class Pulses:
+    """Triggers or changes of light, timed on one clock."""
+
     times: np.ndarray
-    """In order."""
+    """In seconds, in ascending order."""
     codes: np.ndarray
-    """All 0 for changes of light."""
+    """The trigger codes. Changes of light all have the code 0."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -25,62 +41,103 @@ class Pulses:
     def __getitem__(self, which: np.ndarray | slice) -> "Pulses":
         return Pulses(self.times[which], self.codes[which])
 
-    def misses(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """From each of these to the nearest pulse of its code."""
-        keyed = (times + _CODE_SPACING_S * codes).ravel()
-        return nearest(np.sort(self.times + _CODE_SPACING_S * self.codes), keyed).reshape(times.shape)
+    def lags(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Return the signed time in seconds from each of `times` to the nearest pulse of the same code."""
+        own = np.sort(self.times + _CODE_SPACING_S * self.codes)
+        wanted = (times + _CODE_SPACING_S * codes).ravel()
+        return nearest(own, wanted).reshape(times.shape)
+
+    def contains(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Tell for each of `times` whether a pulse of the same code lies within the tolerance."""
+        return np.abs(self.lags(times, codes)) < TOLERANCE_S
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """file time = LSL time + offset + drift * (LSL time - origin)"""
+    """The line between two clocks: file time = LSL time + offset + drift * (LSL time - origin)."""
 
     origin: float
     offset: float
     drift: float
     matched: int
+    """The number of sent pulses that the line puts on a seen one."""
     residual_s: float
+    """The root mean square of their distances from the line."""
 
     def to_lsl(self, file_times: np.ndarray) -> np.ndarray:
+        """Convert times from the file's clock to the LSL clock."""
         return self.origin + (file_times - self.offset - self.origin) / (1 + self.drift)
 
 
 def align(seen: Pulses, sent: Pulses) -> Alignment | None:
-    """The one line that puts the pulses sent on those in the file. None if there is none, or more than one."""
-    fits = []
-    for first in np.unique(np.linspace(0, max(0, len(sent) - _ANCHOR_EVENTS), 16).astype(int)) if len(sent) else ():
-        anchor = sent[first : first + _ANCHOR_EVENTS]
-        offsets = seen.times[seen.codes == anchor.codes[0]] - anchor.times[0]
-        hits = np.abs(seen.misses(offsets[:, None] + anchor.times, anchor.codes)) < TOLERANCE_S
-        for index in np.argsort(-hits.sum(axis=1), kind="stable")[:100]:
-            if hits[index].mean() >= 0.6 and (fit := _grow(seen, sent, anchor.times, float(offsets[index]))):
-                fits.append(fit)
+    """Find the line that puts the sent pulses on those seen in the file. Return None unless exactly one line does."""
+    if not len(sent):
+        return None
+    fits = _candidate_fits(seen, sent)
     if not fits:
         return None
     best = max(fits, key=lambda fit: fit.matched)
-    rivals = [fit.matched for fit in fits if abs(fit.to_lsl(seen.times[:1]) - best.to_lsl(seen.times[:1]))[0] > 0.5]
-    span = best.to_lsl(seen.times[[0, -1]])
-    covered = np.diff(sent.times.searchsorted(span))[0]
-    # Changes of light are all alike, so a chance fit is likelier, and more is asked of them.
-    least = 0.7 * min(covered, len(seen)) if sent.codes.any() else max(0.7 * covered, 0.25 * len(sent))
-    return best if best.matched >= max(6, least) and best.matched > max(rivals, default=0) + 1 else None
+    first_seen = seen.times[:1]
+    rivals = [fit for fit in fits if abs(fit.to_lsl(first_seen) - best.to_lsl(first_seen))[0] > _RIVAL_DISTANCE_S]
+    rival_matches = max((fit.matched for fit in rivals), default=0)
+    if best.matched >= _required_matches(best, seen, sent) and best.matched > rival_matches + 1:
+        return best
+    return None
 
 
-def _grow(seen: Pulses, sent: Pulses, anchor: np.ndarray, offset: float) -> Alignment | None:
-    """Refit over twice the span each time, so that drift never carries a pulse off its twin."""
-    origin, drift, reach = float(anchor[0]), 0.0, max(10.0, float(np.ptp(anchor)))
+def _candidate_fits(seen: Pulses, sent: Pulses) -> list[Alignment]:
+    """Try anchors from all over the session, and fit a line for each offset at which one matches the file."""
+    last_start = max(0, len(sent) - _ANCHOR_PULSES)
+    anchor_starts = np.unique(np.linspace(0, last_start, _N_ANCHORS).astype(int))
+    fits = []
+    for start in anchor_starts:
+        anchor = sent[start : start + _ANCHOR_PULSES]
+        offsets = seen.times[seen.codes == anchor.codes[0]] - anchor.times[0]
+        hits = seen.contains(offsets[:, None] + anchor.times, anchor.codes)
+        best_first = np.argsort(-hits.sum(axis=1), kind="stable")
+        for index in best_first[:_MAX_OFFSETS_PER_ANCHOR]:
+            if hits[index].mean() < _MIN_ANCHOR_SHARE:
+                continue
+            fit = _extend_fit(seen, sent, anchor.times, float(offsets[index]))
+            if fit:
+                fits.append(fit)
+    return fits
+
+
+def _required_matches(fit: Alignment, seen: Pulses, sent: Pulses) -> float:
+    """Return how many pulses a fit must match to be believed."""
+    file_span = fit.to_lsl(seen.times[[0, -1]])
+    n_covered = np.diff(sent.times.searchsorted(file_span))[0]
+    if sent.codes.any():
+        required = _MIN_COVERED_SHARE * min(n_covered, len(seen))
+    else:
+        # Changes of light are all alike, so a fit by chance is likelier, and more matches are required.
+        required = max(_MIN_COVERED_SHARE * n_covered, _MIN_LIGHT_SHARE * len(sent))
+    return max(_MIN_MATCHED_PULSES, required)
+
+
+def _extend_fit(seen: Pulses, sent: Pulses, anchor_times: np.ndarray, offset: float) -> Alignment | None:
+    """Fit a line near the anchor, then refit it over twice the span until it covers all sent pulses.
+
+    With such small steps, the drift between the clocks never moves a pulse out of reach of its match.
+    """
+    origin = float(anchor_times[0])
+    drift = 0.0
+    reach_s = max(_MIN_REACH_S, float(np.ptp(anchor_times)))
     while True:
-        near = sent[np.abs(sent.times - origin) <= reach]
-        guess = offset + drift * (near.times - origin)
-        misses = seen.misses(near.times + guess, near.codes)
-        found = np.abs(misses) < TOLERANCE_S
-        if found.sum() < 4:
+        near = sent[np.abs(sent.times - origin) <= reach_s]
+        expected_offsets = offset + drift * (near.times - origin)
+        lags = seen.lags(near.times + expected_offsets, near.codes)
+        matched = np.abs(lags) < TOLERANCE_S
+        if matched.sum() < _MIN_PULSES_TO_FIT:
             return None
-        x, y = near.times[found] - origin, (guess + misses)[found]
-        drift, offset = robust_line(x, y)
+        elapsed = near.times[matched] - origin
+        offsets = (expected_offsets + lags)[matched]
+        drift, offset = robust_line(elapsed, offsets)
         if abs(drift) > _MAX_DRIFT:
             return None
         if len(near) == len(sent):
-            residual_s = float(np.sqrt(np.mean((y - offset - drift * x) ** 2)))
-            return Alignment(origin, offset, drift, int(found.sum()), residual_s)
-        reach *= 2
+            residuals = offsets - offset - drift * elapsed
+            residual_s = float(np.sqrt(np.mean(residuals**2)))
+            return Alignment(origin, offset, drift, int(matched.sum()), residual_s)
+        reach_s *= 2

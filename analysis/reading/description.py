@@ -1,4 +1,4 @@
-"""What a file holds, in the same plain terms whatever its format."""
+"""The contents of a recording file, in the same terms for every format and before any check."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,12 +11,17 @@ from protocols.errors import OculabError
 from protocols.streams import StreamInfo
 from protocols.xdf.timing import Gap
 
+GAP_LABEL = "BAD_gap"
+"""The annotation with which oculab marks a gap. It covers one sample on either side of the gap."""
+
 
 class NoSamples(OculabError):
-    """The file holds no signal, or ends before any."""
+    """The file holds no signal, or ends before its first sample."""
 
 
 class HoldsEpochs(OculabError):
+    """A file of epochs was given where a continuous recording is needed."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(
             f"{path} holds epochs, not a continuous recording. `oculab intent` classifies epochs of two classes; "
@@ -26,52 +31,65 @@ class HoldsEpochs(OculabError):
 
 @dataclass(frozen=True)
 class Event:
-    """One of the file's own annotations, markers or trigger codes. Its place may lie between two samples."""
+    """One of the file's own annotations, markers or trigger codes."""
 
     label: str
     sample: float
+    """The onset, which may lie between two samples."""
     length: float = 0.0
+    """The duration, in samples."""
     channels: tuple[str, ...] = ()
-    """Empty where it concerns them all."""
+    """The channels that the event concerns. If this is empty, it concerns all of them."""
 
     @property
     def marks_bad(self) -> bool:
-        """By MNE's convention."""
+        """Whether the event marks bad data. By MNE's convention, its label then starts with "bad"."""
         return self.label.lower().startswith("bad")
 
     @property
     def span(self) -> slice:
+        """The samples that the event covers."""
         return slice(max(0, round(self.sample)), round(self.sample + self.length))
+
+    def concerns(self, names: set[str]) -> bool:
+        """Tell whether the event applies to any of these channels."""
+        return not self.channels or not names.isdisjoint(self.channels)
 
 
 @dataclass
 class Description:
+    """What a format's reader found in a file. `to_recording` checks it and turns it into a `Recording`."""
+
     path: Path
     format: str
     info: StreamInfo
-    """Each channel's label, type and unit as the file states them, and the rate."""
+    """The sampling rate, and each channel's label, type and unit as the file states them."""
     samples: np.ndarray
-    """(samples, channels)"""
+    """The values, of shape (samples, channels)."""
     applied: Sequence[float] | None = None
     """For each channel, the factor by which a library has already multiplied the file's values."""
     times: np.ndarray | None = None
-    """Where the file has a clock of its own."""
+    """Each sample's time in seconds, if the file has time stamps."""
     true_sfreq: float | None = None
+    """The sampling rate that the time stamps give."""
     gaps: list[Gap] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     bads: list[str] = field(default_factory=list)
+    """The labels of the channels that the file marks as bad."""
     positions: dict[str, np.ndarray] = field(default_factory=dict)
-    """By label, in metres in MNE's head frame."""
+    """Electrode positions by label, in metres in MNE's head frame."""
     date: datetime | None = None
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unit_hint: str = ""
-    """What else an implausible amplitude may mean in this format."""
+    """Advice for the error about an implausible amplitude: what else may cause one in this format."""
 
-    def partial(self, expected: int) -> None:
-        found, sfreq = len(self.samples), self.info.sfreq
+    def warn_of_partial_load(self, expected_samples: int) -> None:
+        """Add a warning that the file ends earlier than its header says."""
+        expected_s = expected_samples / self.info.sfreq
+        found_s = len(self.samples) / self.info.sfreq
         self.warnings.append(
-            f"Partial load: {self.path.name} should hold {expected / sfreq:.1f} s, and ends after "
-            f"{found / sfreq:.1f} s. If it was copied, copy it again."
+            f"Partial load: {self.path.name} should hold {expected_s:.1f} s, and ends after "
+            f"{found_s:.1f} s. If it was copied, copy it again."
         )

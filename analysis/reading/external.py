@@ -1,4 +1,4 @@
-"""A session whose EEG the vendor's program recorded: its files, put on the markers' clock."""
+"""Read a session whose EEG was recorded by the vendor's program, and put that EEG on the clock of the markers."""
 
 import re
 from collections import Counter
@@ -23,156 +23,213 @@ from protocols.light import TOLERANCE_S, find_edges
 from protocols.markers import Marker
 from protocols.rig import Rig
 
-TRIGGERS, LIGHT = "triggers", "pulses of light"
-_MARGIN_S = 5.0
-_CODE = re.compile(r"(?:.*/)?[A-Za-z ]*?(\d+)(?:\.0)?")  # Stimulus/S 31, DI31, 31
+# The two kinds of pulse by which a file can be aligned, as reports name them.
+TRIGGERS = "triggers"
+LIGHT = "pulses of light"
+
+_MARGIN_S = 5.0  # This much EEG is kept before the first marker and after the last.
+_CODE_IN_LABEL = re.compile(r"(?:.*/)?[A-Za-z ]*?(\d+)(?:\.0)?")  # Finds 31 in "Stimulus/S 31", "DI31" and "31".
+_N_CODES = 256  # The task drives eight trigger lines. Any higher lines of the amplifier may float.
 
 
 @dataclass(frozen=True)
-class _Piece:
-    """An unbroken part of a file, and where it lies in the session."""
+class _Segment:
+    """A part of a vendor's file that has no gap, with its alignment to the session."""
 
     eeg: Recording
+    """The whole file."""
     samples: slice
-    by: str
+    aligned_by: str
+    """TRIGGERS or LIGHT."""
     fit: Alignment
 
     @property
     def times(self) -> np.ndarray:
+        """The time of each sample on the LSL clock."""
         return self.fit.to_lsl(self.eeg.times[self.samples])
 
 
 def read_external(path: Path, rig: Rig, markers: list[Marker], settings: ReadSettings) -> Recording:
-    """By the triggers where they fit, and else by the light. With both, the light then times each event."""
-    coded, lit = ([marker for marker in markers if key in marker.fields] for key in ("code", "light"))
-    sent = {
-        TRIGGERS: Pulses(np.array(rig.triggers.onsets(m.time for m in coded)), np.array([m["code"] for m in coded])),
-        LIGHT: Pulses(np.array([marker.time for marker in lit]), np.zeros(len(lit))),
-    }
-    if not (coded or lit):
+    """Read the vendor's files that belong to the XDF file `path`, and align them to its markers.
+
+    They are aligned by the triggers if those fit, and otherwise by the photodiode. If there are both, the photodiode
+    is used later to time each event.
+    """
+    trigger_markers = [marker for marker in markers if "code" in marker.fields]
+    light_markers = [marker for marker in markers if "light" in marker.fields]
+    if not (trigger_markers or light_markers):
         raise NoSamples(f"{path} has no trigger and no change of light, so no vendor's file can be aligned to it.")
     files = [Path(file) for file in settings.eeg_files] or recordings_in(path.parent)
     if not files:
         raise OculabError(
             f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg."
         )
-    session = (markers[0].time - _MARGIN_S, markers[-1].time + _MARGIN_S)
-    pieces = _apart([piece for file in files for piece in _pieces(file, rig, settings, sent, session)])
-    if not pieces:
+
+    sent = _sent_pulses(trigger_markers, light_markers, rig)
+    session_span = (markers[0].time - _MARGIN_S, markers[-1].time + _MARGIN_S)
+    segments = []
+    for file in files:
+        segments += _aligned_segments(file, rig, settings, sent, session_span)
+    segments = _without_overlaps(segments)
+    if not segments:
         raise NoSamples(
             f"The triggers and pulses of light in {listing(files)} do not match the events of {path} in exactly one "
             "way. Check that it is this session's file, and that the box or the photodiode was connected."
         )
-    recording = _joined(pieces)
-    for piece in reversed(pieces):
-        recording.quality.notes.insert(
-            0,
-            f"Aligned to {piece.eeg.source.name} by {piece.fit.matched} of {len(sent[piece.by])} {piece.by}: clock "
-            f"drift {piece.fit.drift * 1e6:+.0f} ppm, residual {piece.fit.residual_s * 1000:.2f} ms RMS.",
+
+    recording = _join_segments(segments)
+    quality = recording.quality
+    quality.notes = [_alignment_note(segment, sent) for segment in segments] + quality.notes
+    n_uncovered = sum(recording.sample_at(marker.time) is None for marker in light_markers)
+    if n_uncovered:
+        quality.warnings.append(
+            f"For {n_uncovered} of {len(light_markers)} events no EEG could be aligned; their trials are left out."
         )
-    if uncovered := sum(recording.sample_at(marker.time) is None for marker in lit):
-        recording.quality.warnings.append(
-            f"For {uncovered} of {len(lit)} events no EEG could be aligned; their trials are left out."
-        )
-    if coded:
-        _compare_triggers(recording, pieces, sent[TRIGGERS], coded)
+    if trigger_markers:
+        _compare_triggers(recording, segments, sent[TRIGGERS], trigger_markers)
     return recording
 
 
-def _pieces(
-    file: Path, rig: Rig, settings: ReadSettings, sent: dict[str, Pulses], session: tuple[float, float]
-) -> list[_Piece]:
-    """Each part between two breaks is aligned alone, since a file does not say how long it was paused."""
-    eeg, pieces = to_recording(describe_file(file, settings), rig, settings), []
+def _sent_pulses(trigger_markers: list[Marker], light_markers: list[Marker], rig: Rig) -> dict[str, Pulses]:
+    """Return the pulses of both kinds that the task sent, on the LSL clock."""
+    trigger_times = np.array(rig.triggers.onsets(marker.time for marker in trigger_markers))
+    codes = np.array([marker["code"] for marker in trigger_markers])
+    light_times = np.array([marker.time for marker in light_markers])
+    return {TRIGGERS: Pulses(trigger_times, codes), LIGHT: Pulses(light_times, np.zeros(len(light_times)))}
+
+
+def _aligned_segments(
+    file: Path, rig: Rig, settings: ReadSettings, sent: dict[str, Pulses], session_span: tuple[float, float]
+) -> list[_Segment]:
+    """Read one file, and return the parts that can be aligned, cropped to the session.
+
+    Each part between two gaps is aligned alone, because a file does not say for how long it was paused.
+    """
+    eeg = to_recording(describe_file(file, settings), rig, settings)
     seen = {TRIGGERS: _triggers_in(eeg)}
     if PHOTODIODE in eeg.ch_names:
-        edges = find_edges(np.nan_to_num(eeg.signal(PHOTODIODE)), eeg.times, eeg.sfreq, len(sent[LIGHT]))
-        seen[LIGHT] = Pulses(edges.times, np.zeros(len(edges.times)))
+        light = np.nan_to_num(eeg.signal(PHOTODIODE))
+        changes = find_edges(light, eeg.times, eeg.sfreq, len(sent[LIGHT]))
+        seen[LIGHT] = Pulses(changes.times, np.zeros(len(changes.times)))
     elif not (len(sent[TRIGGERS]) and len(seen[TRIGGERS])):
         raise OculabError(
             f"{file} has neither this session's triggers nor a photodiode channel to align by. If it has a "
             "photodiode, name it in eeg.photodiode, and give --rig."
         )
+    segments = []
     for start, stop in pairwise(eeg.edges):
-        for by, pulses in seen.items():
-            inside = pulses[(pulses.times >= eeg.times[start]) & (pulses.times <= eeg.times[stop - 1])]
-            if fit := align(inside, sent[by]):
-                first, last = (start + fit.to_lsl(eeg.times[start:stop]).searchsorted(session)).tolist()
-                pieces.append(_Piece(eeg, slice(first, last), by, fit))
+        times = eeg.times[start:stop]
+        for kind, pulses in seen.items():
+            inside = (pulses.times >= times[0]) & (pulses.times <= times[-1])
+            fit = align(pulses[inside], sent[kind])
+            if fit:
+                first, last = (start + fit.to_lsl(times).searchsorted(session_span)).tolist()
+                segments.append(_Segment(eeg, slice(first, last), kind, fit))
                 break
-    return pieces
+    return segments
 
 
 def _triggers_in(eeg: Recording) -> Pulses:
-    found = sorted(
-        (min(round(event.sample), len(eeg.times) - 1), int(code[1]))
-        for event in eeg.events
-        if (code := _CODE.fullmatch(event.label))
-    )
-    samples, codes = np.array(found, int).reshape(-1, 2).T
-    # A pulse began somewhere before the first sample that shows it. The upper lines are not ours, and may float.
-    pulses = Pulses(eeg.times[samples] - 0.5 / eeg.sfreq, codes % 256)
+    """Return the recording's events whose label is a trigger code."""
+    last_sample = len(eeg.times) - 1
+    triggers = []
+    for event in eeg.events:
+        match = _CODE_IN_LABEL.fullmatch(event.label)
+        if match:
+            sample = min(round(event.sample), last_sample)
+            triggers.append((sample, int(match[1])))
+    samples, codes = np.array(sorted(triggers), int).reshape(-1, 2).T
+    # On average, a pulse began half a sample before the first sample that shows it.
+    onsets = eeg.times[samples] - 0.5 / eeg.sfreq
+    pulses = Pulses(onsets, codes % _N_CODES)
     return pulses[pulses.codes > 0]
 
 
-def _apart(pieces: list[_Piece]) -> list[_Piece]:
-    """In order. Of two that hold the same events, such as a file and its export, the better."""
-    kept: list[_Piece] = []
-    for piece in sorted(pieces, key=lambda piece: -piece.fit.matched):
-        start, stop = piece.times[[0, -1]]
+def _without_overlaps(segments: list[_Segment]) -> list[_Segment]:
+    """Sort segments by time. Of two that overlap, as a file and its export do, keep the one that matches better."""
+    kept: list[_Segment] = []
+    for segment in sorted(segments, key=lambda segment: -segment.fit.matched):
+        start, stop = segment.times[[0, -1]]
         if all(stop <= other.times[0] or start >= other.times[-1] for other in kept):
-            kept.append(piece)
-    return sorted(kept, key=lambda piece: piece.times[0])
+            kept.append(segment)
+    return sorted(kept, key=lambda segment: segment.times[0])
 
 
-def _joined(pieces: list[_Piece]) -> Recording:
-    first = pieces[0].eeg
-    for piece in pieces:
-        first.require_like(piece.eeg)
-    starts = list(accumulate((len(piece.times) for piece in pieces), initial=0))
+def _join_segments(segments: list[_Segment]) -> Recording:
+    """Concatenate segments into one recording on the LSL clock, with a gap between each two."""
+    first = segments[0]
+    edges = list(accumulate((len(segment.times) for segment in segments), initial=0))
+    events: list[Event] = []
+    warnings = []
+    notes = []
+    for segment, start in zip(segments, edges, strict=False):
+        first.eeg.require_like(segment.eeg)
+        events += _crop_events(segment.eeg.events, segment.samples, start)
+        warnings += segment.eeg.quality.warnings
+        notes += segment.eeg.quality.notes
+    needs_light = any(segment.aligned_by == LIGHT for segment in segments)
     quality = Quality(
-        warnings=list(dict.fromkeys(text for piece in pieces for text in piece.eeg.quality.warnings)),
-        notes=list(dict.fromkeys(text for piece in pieces for text in piece.eeg.quality.notes)),
-        gaps_s=[after.times[0] - before.times[-1] for before, after in pairwise(pieces)],
-        aligned=LIGHT if any(piece.by == LIGHT for piece in pieces) else TRIGGERS,
-        true_sfreq=first.sfreq * (1 + pieces[0].fit.drift),
+        warnings=list(dict.fromkeys(warnings)),
+        notes=list(dict.fromkeys(notes)),
+        gaps_s=[after.times[0] - before.times[-1] for before, after in pairwise(segments)],
+        aligned=LIGHT if needs_light else TRIGGERS,
+        true_sfreq=first.eeg.sfreq * (1 + first.fit.drift),
     )
+    date = first.eeg.date
+    if date:
+        date += timedelta(seconds=first.samples.start / first.eeg.sfreq)
     return replace(
-        first,
-        data=np.hstack([piece.eeg.data[:, piece.samples] for piece in pieces]),
-        times=np.concatenate([piece.times for piece in pieces]),
-        edges=starts,
-        events=[
-            event
-            for piece, start in zip(pieces, starts, strict=False)
-            for event in _events_within(piece.eeg.events, piece.samples, start)
-        ],
-        date=first.date and first.date + timedelta(seconds=pieces[0].samples.start / first.sfreq),
+        first.eeg,
+        data=np.hstack([segment.eeg.data[:, segment.samples] for segment in segments]),
+        times=np.concatenate([segment.times for segment in segments]),
+        edges=edges,
+        events=events,
+        date=date,
         quality=quality,
     )
 
 
-def _events_within(events: list[Event], samples: slice, shift: int) -> Iterator[Event]:
+def _crop_events(events: list[Event], samples: slice, new_start: int) -> Iterator[Event]:
+    """Crop events to `samples`, and renumber them so that the first of those samples becomes `new_start`."""
     for event in events:
-        first, last = max(event.sample, samples.start), min(event.sample + event.length, samples.stop)
-        if first < last or samples.start <= event.sample < samples.stop:
-            yield replace(event, sample=first - samples.start + shift, length=max(0.0, last - first))
+        first = max(event.sample, samples.start)
+        last = min(event.sample + event.length, samples.stop)
+        begins_inside = samples.start <= event.sample < samples.stop
+        if first < last or begins_inside:
+            yield replace(event, sample=first - samples.start + new_start, length=max(0.0, last - first))
 
 
-def _compare_triggers(recording: Recording, pieces: list[_Piece], sent: Pulses, markers: list[Marker]) -> None:
+def _alignment_note(segment: _Segment, sent: dict[str, Pulses]) -> str:
+    fit = segment.fit
+    kind = segment.aligned_by
+    return (
+        f"Aligned to {segment.eeg.source.name} by {fit.matched} of {len(sent[kind])} {kind}: clock "
+        f"drift {fit.drift * 1e6:+.0f} ppm, residual {fit.residual_s * 1000:.2f} ms RMS."
+    )
+
+
+def _compare_triggers(recording: Recording, segments: list[_Segment], sent: Pulses, markers: list[Marker]) -> None:
+    """Count the triggers that the vendor's files lack or have in excess, and warn of both in `recording.quality`."""
+
+    def has_eeg(time: float) -> bool:
+        return recording.sample_at(time) is not None and recording.sample_at(time + TOLERANCE_S) is not None
+
     seen = _triggers_in(recording)
-    seen = seen[(seen.times > sent.times[0] - TOLERANCE_S) & (seen.times < sent.times[-1] + TOLERANCE_S)]
-    recorded = np.array([None not in map(recording.sample_at, (time, time + TOLERANCE_S)) for time in sent.times])
-    missing = recorded & ~(np.abs(seen.misses(sent.times, sent.codes)) < TOLERANCE_S)
-    extra = seen[~(np.abs(sent.misses(seen.times, seen.codes)) < TOLERANCE_S)]
-    quality, files = recording.quality, listing(dict.fromkeys(piece.eeg.source.name for piece in pieces))
-    quality.triggers = (int(recorded.sum()), int(missing.sum()), len(extra))
+    in_session = (seen.times > sent.times[0] - TOLERANCE_S) & (seen.times < sent.times[-1] + TOLERANCE_S)
+    seen = seen[in_session]
+    expected = np.array([has_eeg(time) for time in sent.times])
+    missing = expected & ~seen.contains(sent.times, sent.codes)
+    extra = seen[~sent.contains(seen.times, seen.codes)]
+
+    quality = recording.quality
+    quality.triggers = (int(expected.sum()), int(missing.sum()), len(extra))
+    files = listing(dict.fromkeys(segment.eeg.source.name for segment in segments))
     if missing.any():
-        lost = Counter(marker.label for marker, gone in zip(markers, missing, strict=True) if gone)
+        counts = Counter(marker.label for marker, is_missing in zip(markers, missing, strict=True) if is_missing)
+        by_label = listing(f"{count} {label}" for label, count in counts.most_common())
         quality.warnings.append(
-            f"{missing.sum()} of {recorded.sum()} triggers are missing from {files}: "
-            f"{listing(f'{count} {label}' for label, count in lost.most_common())}. Their events are placed by the "
-            f"{quality.aligned} that came. Check the cable, and triggers.pulse_s."
+            f"{missing.sum()} of {expected.sum()} triggers are missing from {files}: {by_label}. "
+            f"Their events are placed by the {quality.aligned} that came. Check the cable, and triggers.pulse_s."
         )
     if len(extra):
         quality.warnings.append(

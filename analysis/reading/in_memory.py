@@ -1,4 +1,4 @@
-"""An `mne.io.Raw` that a user holds, by the same way in as a file."""
+"""Read an `mne.io.Raw` that the user has in memory, with the same steps and checks as a file."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +10,8 @@ import numpy as np
 from analysis.eog.events import usable_spans
 from analysis.glitches import glitches_mended, mend_glitches
 from analysis.reading.description import Description
-from analysis.reading.formats.through_mne import described
-from analysis.reading.load import settled
+from analysis.reading.formats.through_mne import describe_raw
+from analysis.reading.load import prepare_recording
 from analysis.reading.recording import Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
@@ -19,48 +19,81 @@ from protocols.channels import find_channel
 from protocols.errors import OculabError
 from protocols.rig import load_rig
 
-_NAME = Path("The Raw")
+_NAME_IN_MESSAGES = Path("The Raw")
 
 
 def _describe(raw: Any, names: Sequence[str] | None) -> Description:
+    """Describe a copy of the named channels, or of all channels, with the annotations that concern them."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise OculabError(f"This takes an mne.io.Raw, not a {type(raw).__name__}. oculab.read_raw(path) makes one.")
     rows = list(dict.fromkeys(find_channel(name, raw.ch_names) for name in names or raw.ch_names))
-    part = mne.io.RawArray(raw.get_data(rows), mne.pick_info(raw.info, rows), raw.first_samp, verbose="error")
-    for mark in raw.annotations:
-        if (own := [name for name in mark.get("ch_names", ()) if name in part.ch_names]) or not mark.get("ch_names"):
-            part.annotations.append(mark["onset"], mark["duration"], mark["description"], [own])
-    return described(_NAME, "MNE", part, ["V"] * len(rows), [1.0] * len(rows))
+    picked = mne.io.RawArray(raw.get_data(rows), mne.pick_info(raw.info, rows), raw.first_samp, verbose="error")
+    for annotation in raw.annotations:
+        channels = annotation.get("ch_names", ())
+        kept = [name for name in channels if name in picked.ch_names]
+        if kept or not channels:
+            picked.annotations.append(annotation["onset"], annotation["duration"], annotation["description"], [kept])
+    return describe_raw(_NAME_IN_MESSAGES, "MNE", picked, units=["V"] * len(rows), applied=[1.0] * len(rows))
 
 
 def from_raw(raw: Any, names: Sequence[str] | None, settings: ReadSettings) -> Recording:
-    found = _describe(raw, names)
-    found.unit_hint = 'In Python, scale it to volts, or give settings={"read": {"unit": ...}}.'
-    return settled(to_recording(found, load_rig(settings.rig), settings), settings)
+    """Make a `Recording` of the named channels of a Raw, or of all its channels. The Raw is not changed."""
+    description = _describe(raw, names)
+    description.unit_hint = 'In Python, scale it to volts, or give settings={"read": {"unit": ...}}.'
+    recording = to_recording(description, load_rig(settings.rig), settings)
+    return prepare_recording(recording, settings)
 
 
 def on_samples_of(original: Any, raw: Any) -> Any:
-    """So that events found in one hold in the other."""
+    """Copy `raw` with the `first_samp` of `original`, so that events found in one are valid in the other."""
     moved = mne.io.RawArray(raw.get_data(), raw.info, original.first_samp, verbose="error")
-    marks = raw.annotations
-    return moved.set_annotations(mne.Annotations(marks.onset, marks.duration, marks.description), verbose="error")
+    annotations = mne.Annotations(raw.annotations.onset, raw.annotations.duration, raw.annotations.description)
+    return moved.set_annotations(annotations, verbose="error")
 
 
 def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tuple[int, int]], list[str]]:
-    """Each channel or A:B without its glitches, the unbroken spans that are good in all, and warnings."""
-    known = getattr(raw, "ch_names", ())
-    pairs = [[spec] if spec in known else [name.strip() for name in spec.split(":")] for spec in specs]
-    found = _describe(raw, [name for pair in pairs for name in pair])
-    data, sfreq, labels = found.samples.T, found.info.sfreq, found.info.labels
+    """Take signals from a Raw, and change nothing but their glitches. A spec is a channel, or a difference "A:B".
+
+    Return the signals as (specs, samples), the spans of samples in which all are good and unbroken, and warnings.
+    """
+    terms = [_channels_in(spec, raw) for spec in specs]
+    description = _describe(raw, [name for names in terms for name in names])
+    data = description.samples.T
+    sfreq = description.info.sfreq
+    labels = description.info.labels
+
     good = np.isfinite(data).all(axis=0)
-    for event in found.events:
-        good[event.span] &= not event.marks_bad
-    edges = sorted({0, *(gap.index for gap in found.gaps if 0 < gap.index < len(good)), len(good)})
-    if not (spans := usable_spans(edges, good, sfreq)):
-        raise OculabError("The Raw has no half second without a break, a BAD span or a value that is no number.")
-    glitches = sorted({a + sample for a, b in spans for row in data for sample in mend_glitches(row[a:b])})
-    problems = [f"{name} is marked bad, and was used as it is." for name in found.bads]
-    problems += [f"{name} is flat." for name, row in zip(labels, data, strict=True) if not np.ptp(row[good])]
-    problems += [glitches_mended(glitches, sfreq)] if glitches else []
-    rows = [[data[find_channel(name, labels)] for name in pair] for pair in pairs]
-    return np.array([row[0] - sum(row[1:]) for row in rows]), spans, problems
+    for event in description.events:
+        if event.marks_bad:
+            good[event.span] = False
+    gaps = [gap.index for gap in description.gaps if 0 < gap.index < len(good)]
+    spans = usable_spans(sorted({0, *gaps, len(good)}), good, sfreq)
+    if not spans:
+        raise OculabError(
+            "The Raw has no half second without a break, a BAD span or a value that is not a number. "
+            "Check its annotations and these channels."
+        )
+
+    glitches: set[int] = set()
+    for start, stop in spans:
+        for channel in data:
+            glitches.update(start + sample for sample in mend_glitches(channel[start:stop]))
+    warnings = [f"{name} is marked bad, and was used as it is." for name in description.bads]
+    for name, channel in zip(labels, data, strict=True):
+        if not np.ptp(channel[good]):
+            warnings.append(f"{name} is flat.")
+    if glitches:
+        warnings.append(glitches_mended(sorted(glitches), sfreq))
+
+    signals = []
+    for names in terms:
+        first, *subtracted = (data[find_channel(name, labels)] for name in names)
+        signals.append(first - sum(subtracted))
+    return np.array(signals), spans, warnings
+
+
+def _channels_in(spec: str, raw: Any) -> list[str]:
+    """Split "A:B" into its channels, unless the Raw has a channel of that very name."""
+    if spec in getattr(raw, "ch_names", ()):
+        return [spec]
+    return [name.strip() for name in spec.split(":")]

@@ -1,84 +1,48 @@
-"""What is in a file, without judging whether it can be analysed. An XDF needs no heavy library."""
+"""List what a file or session holds, without judging whether it can be analysed.
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+XDF files are inspected here, without any heavy library. All other files are left to `inspection_of_files`.
+"""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from analysis.reading.findings import Inspection, Stream, gaps_problem, tally
 from analysis.reading.formats.names import is_file, is_xdf
+from analysis.reading.formats.xdf import foreign_marker_streams
 from analysis.reading.task_log import read_task_log
 from analysis.settings import ReadSettings
-from protocols.errors import OculabError, counted, listing
+from protocols.errors import OculabError, counted
 from protocols.session import SessionHeader, find_sessions
-from protocols.streams import DECODED_PREFIX, MARKERS, is_marker_stream
 from protocols.xdf.read import XdfStream, read_xdf
 from protocols.xdf.timing import Gap, clock_ranges, regular_timing, synchronized
 
-if TYPE_CHECKING:
-    import pandas as pd
+__all__ = ["Inspection", "inspect_path"]
 
-
-class Stream(NamedTuple):
-    file: str
-    name: str
-    type: str
-    source_id: str
-    n_channels: int
-    channels: list[str]
-    units: str
-    nominal_hz: float
-    true_hz: float
-    n_samples: int
-    duration_s: float
-    gaps: int = 0
-    clock_resets: int = 0
-
-
-@dataclass(frozen=True)
-class Inspection:
-    rows: list[Stream] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    """What was lost or looks wrong."""
-
-    @cached_property
-    def streams(self) -> "pd.DataFrame":
-        """One row a stream."""
-        import pandas as pd
-
-        return pd.DataFrame(self.rows, columns=Stream._fields)
+_MAX_LABEL_CHARACTERS = 40
 
 
 def inspect_path(path: Path, settings: ReadSettings) -> Inspection:
+    """Inspect a file, a model or a session. For a folder of several sessions, only list them."""
     if not path.exists():
         raise OculabError(f"{path} does not exist. Check the path.")
-    found, sessions = Inspection(), [] if is_file(path) else find_sessions(path)
+    inspection = Inspection()
+    sessions = [] if is_file(path) else find_sessions(path)
     if len(sessions) > 1:
-        found.notes.extend(f"{session.path}: {_session_note(session.header())}" for session in sessions)
-        return found
-    if sessions and not sessions[0].recordings():
-        found.notes.append(f"{_session_note(sessions[0].header())} Nothing is recorded yet.")
-    for file in sessions[0].recordings() if sessions else [path]:
+        for session in sessions:
+            inspection.notes.append(f"{session.path}: {_session_note(session.header())}")
+        return inspection
+    files = sessions[0].recordings() if sessions else [path]
+    if not files:
+        inspection.notes.append(f"{_session_note(sessions[0].header())} Nothing is recorded yet.")
+    for file in files:
         if is_xdf(file):
-            _add_xdf(found, file)
+            _add_xdf(inspection, file)
         else:
-            from analysis.reading.inspection_of_files import add_file
+            from analysis.reading.inspection_of_files import add_file  # This loads MNE, which is slow.
 
-            add_file(found, file, settings)
-    return found
-
-
-def tally(names: Iterable[str]) -> str:
-    return listing((f"{count} {name}" for name, count in Counter(names).most_common()), 30)
-
-
-def gaps_problem(name: str, gaps: Sequence[Gap]) -> str:
-    sizes = (f"{f'{gap.size_s:+.3f} s ' * bool(np.isfinite(gap.size_s))}at sample {gap.index}" for gap in gaps)
-    return f"{name} has gaps or jumps: {listing(sizes, 5)}."
+            add_file(inspection, file, settings)
+    return inspection
 
 
 def _session_note(header: SessionHeader) -> str:
@@ -86,36 +50,59 @@ def _session_note(header: SessionHeader) -> str:
     return f"{label} {header.session} of participant {header.participant}, {header.protocol.task} task."
 
 
-def _add_xdf(found: Inspection, path: Path) -> None:
+def _add_xdf(inspection: Inspection, path: Path) -> None:
+    """Add an XDF file's streams, its markers and any damage."""
     xdf = read_xdf(path)
-    found.rows.extend(_row(path, stream, found.problems) for stream in xdf.streams)
-    found.problems.extend(f"{path.name}: {problem}" for problem in xdf.problems)
-    log = read_task_log(xdf)
-    if header := log.header:
-        found.notes.append(_session_note(header))
-        found.notes.append("Markers: " + tally(marker.event for marker in log.markers))
     for stream in xdf.streams:
-        if (
-            is_marker_stream(stream.info)
-            and stream.n_samples
-            and not stream.info.name.startswith((MARKERS, DECODED_PREFIX))
-        ):
-            found.notes.append(f"Markers of '{stream.info.name}': " + tally(str(row[0])[:40] for row in stream.values))
-    found.problems.extend(log.notes + [f"The recording lacks {counted(log.missing, 'marker')}."] * bool(log.missing))
+        _add_stream(inspection, path, stream)
+    inspection.problems.extend(f"{path.name}: {problem}" for problem in xdf.problems)
+    log = read_task_log(xdf)
+    if log.header:
+        inspection.notes.append(_session_note(log.header))
+        inspection.notes.append("Markers: " + tally(marker.event for marker in log.markers))
+    for stream in foreign_marker_streams(xdf):
+        labels = (str(row[0])[:_MAX_LABEL_CHARACTERS] for row in stream.values)
+        inspection.notes.append(f"Markers of '{stream.info.name}': {tally(labels)}")
+    inspection.problems.extend(log.notes)
+    if log.missing:
+        inspection.problems.append(f"The recording lacks {counted(log.missing, 'marker')}.")
 
 
-def _row(path: Path, stream: XdfStream, problems: list[str]) -> Stream:
-    info, times = stream.info, synchronized(stream)
-    true_hz, gaps = np.nan, 0
-    if info.format != "string" and (info.sfreq or info.type.lower() == "eeg") and len(times) > 2:
+def _add_stream(inspection: Inspection, path: Path, stream: XdfStream) -> None:
+    """Add a stream's row, and report its gaps as a problem unless it is a gaze stream."""
+    info = stream.info
+    times = synchronized(stream)
+    true_hz, gaps = _rate_and_gaps(stream, times)
+    if gaps and info.type.lower() != "gaze":
+        inspection.problems.append(gaps_problem(f"'{info.name}' ({info.type})", gaps))
+    units = dict.fromkeys(channel["unit"] for channel in info.channels if "unit" in channel)
+    row = Stream(
+        file=path.name,
+        name=info.name,
+        type=info.type,
+        source_id=info.source_id,
+        n_channels=len(info.channels),
+        channels=[label for label in info.labels if label],
+        units=", ".join(units),
+        nominal_hz=info.sfreq,
+        true_hz=true_hz,
+        n_samples=len(times),
+        duration_s=float(np.ptp(times)) if len(times) else 0.0,
+        gaps=len(gaps),
+        clock_resets=max(0, len(clock_ranges(stream)) - 1),
+    )
+    inspection.rows.append(row)
+
+
+def _rate_and_gaps(stream: XdfStream, times: np.ndarray) -> tuple[float, list[Gap]]:
+    """Measure a stream's sampling rate in Hz, which is NaN if it has none. Only a regular stream can have gaps."""
+    info = stream.info
+    if info.format == "string" or len(times) <= 2:
+        return np.nan, []
+    if info.sfreq or info.type.lower() == "eeg":
         timing = regular_timing(times)
-        true_hz, gaps = timing.sfreq, len(timing.gaps)
-        if gaps and info.type.lower() != "gaze":
-            problems.append(gaps_problem(f"'{info.name}' ({info.type})", timing.gaps))
-    elif len(times) > 2 and info.format != "string" and np.ptp(times):
-        true_hz = (len(times) - 1) / np.ptp(times)
-    units = ", ".join(dict.fromkeys(channel["unit"] for channel in info.channels if "unit" in channel))
-    channels = (len(info.channels), [label for label in info.labels if label], units)
-    duration, resets = float(np.ptp(times)) if len(times) else 0.0, max(0, len(clock_ranges(stream)) - 1)
-    identity = (path.name, info.name, info.type, info.source_id)
-    return Stream(*identity, *channels, info.sfreq, true_hz, len(times), duration, gaps, resets)
+        return timing.sfreq, timing.gaps
+    duration_s = np.ptp(times)
+    if not duration_s:
+        return np.nan, []
+    return (len(times) - 1) / duration_s, []

@@ -1,4 +1,4 @@
-"""Opening a session folder or a recording file."""
+"""Open a session folder or a recording file, and prepare it for analysis."""
 
 from dataclasses import replace
 from itertools import accumulate
@@ -23,14 +23,17 @@ from analysis.signals import stretches
 from protocols.amplitude import hold_last_finite
 from protocols.errors import OculabError, listing
 from protocols.rig import Rig, load_rig
-from protocols.session import SessionFolder
+from protocols.session import SessionFolder, SessionHeader
 from protocols.streams import candidates
-from protocols.xdf.read import read_xdf
+from protocols.xdf.read import XdfFile, read_xdf
 
-_BETWEEN_FILES_S = 60.0
+_BETWEEN_FILES_S = 60.0  # The pause that is put between two files of a resumed session.
+_MAX_MISSING_SHARE = 0.5  # A channel that lacks more of its samples than this is set to zero, and so counts as flat.
+_EDGE_SPACING_S = 0.25  # Filled-in samples are marked as a gap this often, so that no epoch fits among them.
 
 
 def load_recording(path: Path, settings: ReadSettings) -> Recording:
+    """Read a session folder, an XDF file or a vendor's file. Every analysis starts here."""
     path = locate(path)
     if SessionFolder(path).exists:
         recording = _read_session(path, settings)
@@ -38,43 +41,48 @@ def load_recording(path: Path, settings: ReadSettings) -> Recording:
         recording = _read_xdf(path, settings)
     else:
         recording = to_recording(describe_file(path, settings), load_rig(settings.rig), settings)
-    return settled(recording, settings)
+    return prepare_recording(recording, settings)
 
 
-def settled(recording: Recording, settings: ReadSettings) -> Recording:
-    """With its faults found, its reference subtracted, and its events timed by their light."""
-    _fill_holes(recording)
-    if not (recording.header or settings.rig):
+def prepare_recording(recording: Recording, settings: ReadSettings) -> Recording:
+    """Fill in missing samples, find faults, re-reference and time events by the photodiode, all in place."""
+    _fill_missing_samples(recording)
+    rig_is_known = recording.header or settings.rig
+    if not rig_is_known:
         recording.rig = recording.rig.replace(eeg={"mains_hz": stronger_hum(recording)})
-    _refer(recording)
+    # Electrodes are judged as they were recorded, so that a bad one can be kept out of an average reference.
+    assert recording.layout
+    recording.faults = electrode_faults(recording, recording.layout)
+    _rereference(recording)
     time_by_light(recording)
     recording.faults += gaze_faults(recording) + frame_faults(recording)
     return recording
 
 
 def _read_session(folder: Path, settings: ReadSettings) -> Recording:
-    parts, empty = [], []
-    for file in SessionFolder(folder).recordings():
+    """Read and join all XDF files of a session. A file without samples only causes a warning, if another has some."""
+    session = SessionFolder(folder)
+    parts = []
+    empty_file_errors = []
+    for file in session.recordings():
         try:
             parts.append(_read_xdf(file, settings))
         except NoSamples as error:
-            empty.append(str(error))
+            empty_file_errors.append(str(error))
     if not parts:
-        raise OculabError(empty[0] if empty else f"{folder} holds no recording. Run the session with --resume.")
+        if empty_file_errors:
+            raise OculabError(empty_file_errors[0])
+        raise OculabError(f"{folder} holds no recording. Run the session with --resume.")
     recording = parts[0] if len(parts) == 1 else _join(parts)
-    recording.quality.warnings += empty
-    return replace(recording, source=folder, header=recording.header or SessionFolder(folder).header())
+    recording.quality.warnings += empty_file_errors
+    return replace(recording, source=folder, header=recording.header or session.header())
 
 
 def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
+    """Read one XDF file with its markers, scene and gaze. The EEG comes from it, or from a vendor's file."""
     file = read_xdf(path)
     log = read_task_log(file)
-    rig = log.header.rig if log.header else Rig()
-    if settings.rig:
-        mended = load_rig(settings.rig)
-        rig = rig.model_copy(update={"eeg": mended.eeg, "gaze": mended.gaze})
-        if streams := candidates("gaze", rig.gaze.stream, [stream.info for stream in file.streams]):
-            rig = rig.model_copy(update={"gaze": rig.gaze.for_stream(streams[0])})
+    rig = _rig_for(file, log.header, settings)
     if log.header and rig.eeg.source == "none" and not settings.eeg_files:
         raise NoSamples(f"{path} is a try-out without EEG, so there is nothing to analyse.")
     if rig.eeg.source == "external" or settings.eeg_files:
@@ -97,79 +105,116 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
     )
 
 
+def _rig_for(file: XdfFile, header: SessionHeader | None, settings: ReadSettings) -> Rig:
+    """Return the rig of the session. If the user gives a rig file, its EEG and gaze settings replace the session's."""
+    rig = header.rig if header else Rig()
+    if not settings.rig:
+        return rig
+    given = load_rig(settings.rig)
+    gaze_streams = candidates("gaze", given.gaze.stream, [stream.info for stream in file.streams])
+    gaze = given.gaze.for_stream(gaze_streams[0]) if gaze_streams else given.gaze
+    return rig.model_copy(update={"eeg": given.eeg, "gaze": gaze})
+
+
 def _join(parts: list[Recording]) -> Recording:
-    """The computer may have been restarted between two files, so each is moved to follow the one before."""
-    first, end = parts[0], -np.inf
+    """Concatenate the files of a resumed session, with a gap between each two."""
+    first = parts[0]
     for part in parts:
         first.require_like(part)
-        stamps = [part.times.min(), part.times.max(), *(marker.time for marker in part.markers)]
-        shift = 0.0 if part is first else end + _BETWEEN_FILES_S - min(stamps)
-        end = max(stamps) + shift
-        part.times = part.times + shift
-        for marker in part.markers:
-            marker.time += shift
-        part.gaze, part.scene = (
-            track and Track(track.times + shift, track.values) for track in (part.gaze, part.scene)
-        )
-    starts = list(accumulate((len(part.times) for part in parts), initial=0))
-    qualities = [part.quality for part in parts]
-    counts = [quality.triggers for quality in qualities if quality.triggers]
+    _put_in_sequence(parts)
+    starts = accumulate((len(part.times) for part in parts), initial=0)
+    edges = [0]
+    events = []
+    for start, part in zip(starts, parts, strict=False):
+        edges += [start + edge for edge in part.edges[1:]]
+        events += [replace(event, sample=start + event.sample) for event in part.events]
     return replace(
         first,
         data=np.hstack([part.data for part in parts]),
         times=np.concatenate([part.times for part in parts]),
-        edges=[0, *(start + edge for start, part in zip(starts, parts, strict=False) for edge in part.edges[1:])],
+        edges=edges,
         header=next((part.header for part in parts if part.header), None),
         markers=[marker for part in parts for marker in part.markers],
         bads=list(dict.fromkeys(name for part in parts for name in part.bads)),
-        events=[
-            replace(event, sample=start + event.sample)
-            for start, part in zip(starts, parts, strict=False)
-            for event in part.events
-        ],
+        events=events,
         gaze=join_tracks([part.gaze for part in parts if part.gaze]),
         scene=join_tracks([part.scene for part in parts if part.scene]),
-        quality=Quality(
-            warnings=[f"{part.source.name}: {text}" for part in parts for text in part.quality.warnings],
-            notes=[f"The session was resumed, and has {len(parts)} files.", *(n for q in qualities for n in q.notes)],
-            gaps_s=[gap for quality in qualities for gap in quality.gaps_s],
-            missing_markers=sum(quality.missing_markers for quality in qualities),
-            aligned=first.quality.aligned,
-            true_sfreq=first.quality.true_sfreq,
-            triggers=tuple(np.sum(counts, axis=0).tolist()) if counts else None,
-        ),
+        quality=_joined_quality(parts),
     )
 
 
-def _fill_holes(recording: Recording) -> None:
-    """Samples that are no numbers are filled in, and fenced off like gaps. A channel with hardly any is flat."""
+def _put_in_sequence(parts: list[Recording]) -> None:
+    """Shift all times of each file so that it follows the one before, in place.
+
+    The computer, and with it the LSL clock, may have been restarted between two files.
+    """
+    previous_end = -np.inf
+    for part in parts:
+        stamps = [part.times.min(), part.times.max(), *(marker.time for marker in part.markers)]
+        shift = 0.0 if part is parts[0] else previous_end + _BETWEEN_FILES_S - min(stamps)
+        previous_end = max(stamps) + shift
+        part.times = part.times + shift
+        for marker in part.markers:
+            marker.time += shift
+        if part.gaze:
+            part.gaze = Track(part.gaze.times + shift, part.gaze.values)
+        if part.scene:
+            part.scene = Track(part.scene.times + shift, part.scene.values)
+
+
+def _joined_quality(parts: list[Recording]) -> Quality:
+    """Merge what was noticed in each file of a resumed session."""
+    joined = Quality(aligned=parts[0].quality.aligned, true_sfreq=parts[0].quality.true_sfreq)
+    joined.notes.append(f"The session was resumed, and has {len(parts)} files.")
+    for part in parts:
+        joined.warnings += [f"{part.source.name}: {text}" for text in part.quality.warnings]
+        joined.notes += part.quality.notes
+        joined.gaps_s += part.quality.gaps_s
+        joined.missing_markers += part.quality.missing_markers
+    trigger_counts = [part.quality.triggers for part in parts if part.quality.triggers]
+    if trigger_counts:
+        joined.triggers = tuple(np.sum(trigger_counts, axis=0).tolist())
+    return joined
+
+
+def _fill_missing_samples(recording: Recording) -> None:
+    """Replace NaN and infinite samples by the last good value. On an electrode, also mark them as gaps."""
     for row in range(len(recording.data)):
-        holes = ~np.isfinite(recording.data[row])
-        if not holes.any():
+        missing = ~np.isfinite(recording.data[row])
+        if not missing.any():
             continue
         recording.quality.warnings.append(
-            f"{recording.ch_names[row]}: {holes.mean():.2%} of the samples are no numbers."
+            f"{recording.ch_names[row]}: {missing.mean():.2%} of the samples are not numbers."
         )
-        if holes.mean() > 0.5:
+        if missing.mean() > _MAX_MISSING_SHARE:
             recording.data[row] = 0.0
             continue
         values = recording.data[row : row + 1]
-        recording.data[row] = hold_last_finite(values, values[:, ~holes][:, :1])[0]
+        first_good_value = values[:, ~missing][:, :1]
+        recording.data[row] = hold_last_finite(values, first_good_value)[0]
         if recording.kinds[row] != "misc":
-            step = max(1, round(0.25 * recording.sfreq))  # no epoch fits between two fences
-            fences = {edge for start, stop in stretches(holes) for edge in (*range(start, stop, step), stop)}
-            recording.edges = sorted({*recording.edges, *fences})
+            spacing = max(1, round(_EDGE_SPACING_S * recording.sfreq))
+            edges = set(recording.edges)
+            for start, stop in stretches(missing):
+                edges.update(range(start, stop, spacing))
+                edges.add(stop)
+            recording.edges = sorted(edges)
 
 
-def _refer(recording: Recording) -> None:
-    """Electrodes are judged as they were recorded, so that a bad one stays out of an average reference."""
+def _rereference(recording: Recording) -> None:
+    """Subtract the reference, in place. An average reference leaves out the electrodes that have faults."""
     layout = recording.layout
     assert layout
-    recording.faults = electrode_faults(recording, layout)
     bad = [row for row in layout.scalp if recording.faults_of(row)]
     layout.refer(recording.data, bad)
     reference = layout.reference_rows(bad)
-    zeros = reference if len(reference) == 1 else [] if reference else layout.own_reference
-    recording.zeros = [recording.ch_names[row] for row in zeros]
-    if left_out := [recording.ch_names[row] for row in layout.reference_rows() if row not in reference]:
+    if not reference:
+        flat_rows = layout.own_reference  # The amplifier's own reference stays, and may be a channel of zeros.
+    elif len(reference) == 1:
+        flat_rows = reference  # A single reference electrode was subtracted from itself.
+    else:
+        flat_rows = []
+    recording.zeros = [recording.ch_names[row] for row in flat_rows]
+    left_out = [recording.ch_names[row] for row in layout.reference_rows() if row not in reference]
+    if left_out:
         recording.quality.notes.append(f"The average reference leaves out {listing(left_out)}.")

@@ -1,4 +1,4 @@
-"""Each event's true time, by the photodiode."""
+"""Correct each event's time from the screen flip to the moment at which the photodiode saw its light."""
 
 import numpy as np
 
@@ -8,44 +8,79 @@ from analysis.signals import stretches
 from protocols.channels import PHOTODIODE
 from protocols.errors import counted
 from protocols.light import find_edges, light_delays
+from protocols.markers import Marker
 
 DARK = "not following the patch"
-_IN_A_ROW = 2
+"""The `Fault.kind` of a photodiode that has slipped off the patch."""
+_SLIPPED_AFTER_EVENTS = 2  # So many missed events in a row are blamed on the sensor, not on the display.
+_MIN_SEEN_SHARE = 0.2  # A photodiode that saw less than this share of the events is not used.
 
 
 def time_by_light(recording: Recording) -> None:
-    """One event without its light may not have been shown in time, so it is marked `unlit`.
+    """Add the measured display delay to each marker's time, in place. The old time is kept in its field `flip`.
 
-    Several in a row mean that the sensor has slipped. They get the usual delay, unless nothing but the light ties
-    the EEG to the markers.
+    Markers without a change of light, and the scene, get the median delay. A single event whose light is missing may
+    not have been shown in time, so it is marked `unlit`.
     """
-    lit = [m for m in recording.markers if "light" in m.fields and recording.sample_at(m.time) is not None]
-    if PHOTODIODE not in recording.ch_names or not lit:
+    light_markers = [
+        marker
+        for marker in recording.markers
+        if "light" in marker.fields and recording.sample_at(marker.time) is not None
+    ]
+    if PHOTODIODE not in recording.ch_names or not light_markers:
         return
-    flips, white = np.array([m.time for m in lit]), np.array([bool(m["light"]) for m in lit])
-    edges = find_edges(recording.signal(PHOTODIODE), recording.times, recording.sfreq, len(lit))
-    delays, quality = light_delays(edges, flips, white), recording.quality
+    flip_times = np.array([marker.time for marker in light_markers])
+    turns_white = np.array([bool(marker["light"]) for marker in light_markers])
+    changes = find_edges(recording.signal(PHOTODIODE), recording.times, recording.sfreq, len(light_markers))
+    delays = light_delays(changes, flip_times, turns_white)
     seen = np.isfinite(delays)
-    if seen.mean() < 0.2:
+    quality = recording.quality
+    if seen.mean() < _MIN_SEEN_SHARE:
         quality.warnings.append(
             "The photodiode shows no pulses that fit the markers, so events are timed by their flips."
         )
         return
-    quality.delays_s, typical = delays[seen].tolist(), float(np.median(delays[seen]))
-    for first, last in stretches(~seen):
-        if last - first >= _IN_A_ROW:
-            start, stop = (recording.sample_at(flips[index]) or 0 for index in (first, last - 1))
-            remedy = "" if quality.aligned == LIGHT else "events there are timed by their flips and the usual delay"
-            recording.faults.append(Fault(PHOTODIODE, DARK, start, stop + 1, remedy))
-            delays[first:last] = typical if remedy else np.nan
-    measured = {id(marker): delay for marker, delay in zip(lit, delays, strict=True)}
+
+    quality.delays_s = delays[seen].tolist()
+    median_delay = float(np.median(delays[seen]))
+    _handle_slipped_sensor(recording, flip_times, delays, median_delay)
+    delay_by_id = {id(marker): delay for marker, delay in zip(light_markers, delays, strict=True)}
     for marker in recording.markers:
-        delay = measured.get(id(marker), typical)
-        marker.fields["flip"] = marker.time
-        marker.time += typical if np.isnan(delay) else delay
-        if np.isnan(delay) and marker.event != "patch_test":
-            marker.fields["unlit"] = True
-    if unlit := sum("unlit" in marker.fields for marker in lit):
-        quality.warnings.append(f"The photodiode missed {counted(unlit, 'event')}; their trials are left out.")
+        _delay_marker(marker, delay_by_id.get(id(marker), median_delay), median_delay)
+    n_unlit = sum("unlit" in marker.fields for marker in light_markers)
+    if n_unlit:
+        quality.warnings.append(f"The photodiode missed {counted(n_unlit, 'event')}; their trials are left out.")
     if recording.scene:
-        recording.scene.times = recording.scene.times + typical
+        recording.scene.times = recording.scene.times + median_delay
+
+
+def _handle_slipped_sensor(
+    recording: Recording, flip_times: np.ndarray, delays: np.ndarray, median_delay: float
+) -> None:
+    """Add a fault for each run of missed events, and fill their places in `delays` with the median delay.
+
+    If only the light aligns the EEG with the markers, such events cannot be timed, and their delays stay NaN.
+    """
+    for first, last in stretches(~np.isfinite(delays)):
+        if last - first < _SLIPPED_AFTER_EVENTS:
+            continue
+        first_sample = recording.sample_at(flip_times[first]) or 0
+        last_sample = recording.sample_at(flip_times[last - 1]) or 0
+        fault = Fault(PHOTODIODE, DARK, first_sample, last_sample + 1)
+        if recording.quality.aligned == LIGHT:
+            delays[first:last] = np.nan
+        else:
+            delays[first:last] = median_delay
+            fault.remedy = "events there are timed by their flips and the usual delay"
+        recording.faults.append(fault)
+
+
+def _delay_marker(marker: Marker, delay: float, median_delay: float) -> None:
+    """Move a marker from its flip to its light. A `delay` of NaN means that the light was missed."""
+    marker.fields["flip"] = marker.time
+    if np.isnan(delay):
+        marker.time += median_delay
+        if marker.event != "patch_test":
+            marker.fields["unlit"] = True
+    else:
+        marker.time += delay

@@ -1,7 +1,7 @@
-"""A recording as every analysis sees it."""
+"""The `Recording`, from which every analysis starts, whatever file it was read from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from analysis.montage import make_info
-from analysis.reading.description import Event
+from analysis.reading.description import GAP_LABEL, Event
 from analysis.reading.track import Track
 from protocols.channels import find_channel
 from protocols.eeg_format import EegFormat
@@ -21,173 +21,215 @@ from protocols.procedure import BaseProtocol
 from protocols.rig import Rig
 from protocols.session import Attempt, SessionHeader, attempts
 
-_P = TypeVar("_P", bound=BaseProtocol)
+_Protocol = TypeVar("_Protocol", bound=BaseProtocol)
+
+_SAME_RATE_TOLERANCE = 0.002  # Two sampling rates that differ by no more than this share count as the same.
+_FIF_YEARS = range(1903, 2038)  # A FIF file can hold no date outside these years.
+_PAUSE_BOUNDARIES = ("pause", "resume", "run_end", "session_start", "session_end")
 
 
 @dataclass
 class Fault:
-    """Samples from `start` up to `stop` in which a channel, the gaze or the display was bad."""
+    """The samples from `start` up to `stop`, in which a channel, the gaze or the display was bad."""
 
     channel: str
     kind: str
     start: int
     stop: int
     remedy: str = ""
-    """What was done about it, if anything."""
+    """What was done about the fault, in words for the report. It is empty if nothing was done."""
 
 
 @dataclass
 class Quality:
+    """What was noticed while a recording was read, for the report's section on data quality."""
+
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     gaps_s: list[float] = field(default_factory=list)
+    """The length of each gap, or NaN where it is not known."""
     missing_markers: int = 0
     delays_s: list[float] = field(default_factory=list)
-    """From each flip to its light."""
+    """The time from each screen flip until the photodiode saw its light."""
     aligned: str = ""
-    """What ties a vendor's file to the markers. A fit to the light takes up the constant part of its delay."""
+    """The kind of pulse that aligns a vendor's file. Aligning by light absorbs the constant part of `delays_s`."""
     triggers: tuple[int, int, int] | None = None
-    """How many were sent while the vendor's file was recorded, how many it lacks, and how many more it has."""
+    """How many triggers were sent while the vendor's file was recorded, how many it lacks, and how many are extra."""
     noise_v: dict[str, np.ndarray] = field(default_factory=dict)
-    """Each electrode's, in each quarter second."""
+    """Each electrode's noise level in each quarter of a second."""
     true_sfreq: float = 0.0
+    """The measured sampling rate, or the nominal one if it could not be measured."""
 
 
 @dataclass
 class Recording:
-    """Signals in volts, markers, gaze and scene on one clock. The files of a resumed session follow each other."""
+    """Signals, markers, gaze and scene on one clock. The files of a resumed session follow each other.
+
+    A "row" is the index of a channel in `data`, `ch_names` and `kinds`.
+    """
 
     source: Path
     data: np.ndarray
+    """The signals in volts, of shape (channels, samples)."""
     ch_names: list[str]
     kinds: list[str]
+    """Each channel's type, such as "eeg", "eog" or "misc"."""
     sfreq: float
     times: np.ndarray
+    """Each sample's time in seconds, on the clock of the markers."""
     edges: list[int]
-    """0, the first sample after each gap, and the number of samples."""
+    """The boundaries of the unbroken segments: 0, the first sample after each gap, and the number of samples."""
     rig: Rig
     header: SessionHeader | None = None
+    """This is None unless the recording is of an oculab session."""
     simulated: bool = False
     markers: list[Marker] = field(default_factory=list)
-    """Timed by the photodiode where there is one; `unlit` is set on any whose light it missed."""
+    """The task's markers, timed by the photodiode if there is one. Any whose light it missed has the field `unlit`."""
     gaze: Track | None = None
-    """Stamped when the eyes moved, and with the validation's offset taken off."""
+    """Gaze in pixels, corrected for the tracker's latency and for the offset that the validation measured."""
     scene: Track | None = None
     quality: Quality = field(default_factory=Quality)
     events: list[Event] = field(default_factory=list)
+    """The file's own annotations, markers and trigger codes."""
     faults: list[Fault] = field(default_factory=list)
     layout: EegFormat | None = None
     manufacturer: str = ""
-    """Only where the amplifier states it."""
+    """This is empty unless the amplifier states it."""
     bads: list[str] = field(default_factory=list)
-    """Channels that the file marks as bad."""
+    """The channels that the file marks as bad."""
     positions: dict[str, np.ndarray] = field(default_factory=dict)
-    """The file's own, in metres in MNE's head frame."""
+    """The electrode positions that the file states, in metres in MNE's head frame."""
     date: datetime | None = None
     zeros: list[str] = field(default_factory=list)
-    """Channels that are flat because they are the reference."""
+    """The channels that are flat because they are the reference."""
 
     @property
     def participant(self) -> str:
+        """The participant's ID. For a file that is not from a session, this is the file's name."""
         return self.header.participant if self.header else self.source.stem
 
     @property
     def identity(self) -> str:
-        """Tells one session from any other, wherever its files have been moved."""
-        if self.header:
-            return f"{self.header.participant}/{self.header.session}/{self.header.protocol.task}/{self.header.started}"
+        """A text that tells this session from any other, even after its files have been moved."""
+        header = self.header
+        if header:
+            return f"{header.participant}/{header.session}/{header.protocol.task}/{header.started}"
         return f"{self.source.name}/{self.data.shape[1]}"
 
-    def require_task(self, kind: type[_P]) -> _P:
-        if not self.header or not isinstance(self.header.protocol, kind):
-            task = kind.model_fields["task"].default
-            if self.header:
-                found, fix = (
-                    f"is a session of the {self.header.protocol.task} task",
-                    "`oculab analyze` picks the right one",
-                )
-            else:
-                found, fix = (
-                    "has no markers of an oculab task",
-                    "`oculab eog` takes any recording, and `oculab intent` any epochs",
-                )
-            raise OculabError(f"{self.source} {found}, and this analysis needs the {task} task. {fix}.")
-        return self.header.protocol
+    def require_task(self, kind: type[_Protocol]) -> _Protocol:
+        """Return the session's protocol, or raise an error if it is not of this class."""
+        if self.header and isinstance(self.header.protocol, kind):
+            return self.header.protocol
+        if self.header:
+            found = f"is a session of the {self.header.protocol.task} task"
+            advice = "`oculab analyze` picks the right one"
+        else:
+            found = "has no markers of an oculab task"
+            advice = "`oculab eog` takes any recording, and `oculab intent` any epochs"
+        task = kind.model_fields["task"].default
+        raise OculabError(f"{self.source} {found}, and this analysis needs the {task} task. {advice}.")
 
     def require_like(self, other: "Recording") -> None:
-        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > 0.002:
+        """Raise an error unless `other` has the same channels and sampling rate, so that the two can be joined."""
+        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > _SAME_RATE_TOLERANCE:
             raise OculabError(
                 f"{other.source} has other channels or another rate than {self.source}. Analyse each file alone."
             )
 
     def faults_of(self, row: int) -> list[Fault]:
-        """Those that spoil the signal. Hum is left to the filters."""
+        """Return the faults that spoil a channel. Mains hum is not among them, because the filters remove it."""
         return [fault for fault in self.faults if fault.channel == self.ch_names[row] and fault.kind != "humming"]
 
+    def _unmended_faults(self, row: int) -> list[Fault]:
+        return [fault for fault in self.faults_of(row) if not fault.remedy]
+
     def bad_samples(self, rows: Sequence[int]) -> np.ndarray:
-        """Where any of these channels is bad and has not been mended, or the file marks it so."""
+        """Return a mask of the samples at which any of these channels is marked bad, or has an unmended fault."""
         bad = self.marked_bad(rows)
-        for fault in (fault for row in rows for fault in self.faults_of(row) if not fault.remedy):
-            bad[fault.start : fault.stop] = True
+        for row in rows:
+            for fault in self._unmended_faults(row):
+                bad[fault.start : fault.stop] = True
         return bad
 
     def marked_bad(self, rows: Sequence[int]) -> np.ndarray:
-        bad, names = np.zeros(len(self.times), bool), {self.ch_names[row] for row in rows}
+        """Return a mask of the samples that the file's own annotations mark as bad for any of these channels."""
+        names = {self.ch_names[row] for row in rows}
+        bad = np.zeros(len(self.times), bool)
         for event in self.events:
-            if event.marks_bad and (not event.channels or names.intersection(event.channels)):
+            if event.marks_bad and event.concerns(names):
                 bad[event.span] = True
         return bad
 
     def bad_share(self, row: int) -> float:
-        return sum(fault.stop - fault.start for fault in self.faults_of(row) if not fault.remedy) / len(self.times)
+        """Return the share of the recording in which a channel has an unmended fault."""
+        n_bad = sum(fault.stop - fault.start for fault in self._unmended_faults(row))
+        return n_bad / len(self.times)
 
     def rows(self, *kinds: str) -> list[int]:
+        """Return the rows of all channels of these types."""
         return [row for row, kind in enumerate(self.kinds) if kind in kinds]
 
     def signal(self, spec: str) -> np.ndarray:
-        """One channel, or the difference of two given as A:B."""
+        """Return one channel by its name, or the difference of two that are given as "A:B"."""
         plus, _, minus = spec.partition(":")
         values = self.data[find_channel(plus.strip(), self.ch_names)]
-        return values - self.data[find_channel(minus.strip(), self.ch_names)] if minus else values
+        if minus:
+            return values - self.data[find_channel(minus.strip(), self.ch_names)]
+        return values
 
     def runs(self) -> list[Attempt]:
-        """The runs to analyse: no practice, and none that was redone."""
+        """Return the runs to analyse. Practice runs, and attempts that were later redone, are left out."""
         return [run for run in attempts(self.markers) if run.status != "redo" and not run.start["practice"]]
 
     def sample_at(self, time: float) -> int | None:
-        """The nearest sample. None in a gap, and where stamps that jumped back leave two answers."""
-        found, half = [], 0.5 / self.sfreq
+        """Return the sample nearest to a time.
+
+        Return None if no sample lies there, or if the time stamps jumped back so that the time occurs twice.
+        """
+        half_sample_s = 0.5 / self.sfreq
+        matches = []
         for start, stop in pairwise(self.edges):
-            if self.times[start] - half <= time <= self.times[stop - 1] + half:
-                found.append(start + min(int(self.times[start:stop].searchsorted(time - half)), stop - start - 1))
-        return found[0] if len(found) == 1 else None
+            if self.times[start] - half_sample_s <= time <= self.times[stop - 1] + half_sample_s:
+                index = int(self.times[start:stop].searchsorted(time - half_sample_s))
+                matches.append(min(start + index, stop - 1))
+        return matches[0] if len(matches) == 1 else None
 
     def unbroken(self, start: int, stop: int) -> bool:
-        """Whether these samples exist and no gap lies among them."""
+        """Tell whether the samples from `start` up to `stop` all exist, with no gap among them."""
         return start >= 0 and stop <= self.edges[-1] and not any(start < edge < stop for edge in self.edges)
 
     @property
     def start_date(self) -> datetime | None:
-        date = self.date or (datetime.fromisoformat(self.header.started) if self.header else None)
-        return date.astimezone(UTC) if date and 1902 < date.year < 2038 else None  # what a FIF file can hold
+        """When the recording began, in UTC. This is None if it is unknown, or if a FIF file could not hold it."""
+        date = self.date
+        if not date and self.header:
+            date = datetime.fromisoformat(self.header.started)
+        if date and date.year in _FIF_YEARS:
+            return date.astimezone(UTC)
+        return None
 
     def _mne_type(self, row: int) -> str:
+        """Return a channel's type for MNE. A trigger channel, which is "misc" here, becomes "stim" again."""
         stated = self.layout.types[row] if self.layout and row < len(self.layout.types) else ""
-        return stated if self.kinds[row] == "misc" and stated == "stim" else self.kinds[row]
+        if self.kinds[row] == "misc" and stated == "stim":
+            return "stim"
+        return self.kinds[row]
 
     def info(self, rows: list[int] | None = None) -> Any:
-        rows = list(range(len(self.ch_names))) if rows is None else rows
+        """Make an `mne.Info` for these channels, or for all.
+
+        Positions come from the rig's montage, or else from the file, or else from a standard montage that fits.
+        """
+        if rows is None:
+            rows = list(range(len(self.ch_names)))
         names = [self.ch_names[row] for row in rows]
-        info = make_info(names, [self._mne_type(row) for row in rows], self.sfreq, self.rig.eeg.montage)
-        own = {
-            self.ch_names[r]: self.positions[self.ch_names[r]]
-            for r in rows
-            if self.kinds[r] == "eeg" and self.ch_names[r] in self.positions
-        }
-        if own and not self.rig.eeg.montage:
-            info.set_montage(
-                mne.channels.make_dig_montage(own, coord_frame="head"), on_missing="ignore", verbose="error"
-            )
+        types = [self._mne_type(row) for row in rows]
+        info = make_info(names, types, self.sfreq, self.rig.eeg.montage)
+        scalp = [self.ch_names[row] for row in rows if self.kinds[row] == "eeg"]
+        positions = {name: self.positions[name] for name in scalp if name in self.positions}
+        if positions and not self.rig.eeg.montage:
+            montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
         info["bads"] = [name for name in self.bads if name in names]
         info.set_meas_date(self.start_date)
         info["line_freq"] = self.rig.eeg.mains_hz
@@ -195,32 +237,54 @@ class Recording:
         return info
 
     def annotations(self, rows: Sequence[int] | None = None) -> Any:
-        """The file's own events; markers as `event` or `event/detail`; gaps, pauses and redone runs as BAD spans.
+        """Make `mne.Annotations` of the file's events and the task's markers (as `event` or `event/detail`).
 
-        With `rows`, for signals that are derived from these channels: what concerns one of them concerns all.
+        Gaps, pauses and redone runs become BAD spans. Give `rows` to annotate signals that are derived from those
+        channels: an event that concerns one of them is then applied to all of the signals.
         """
-        spans: list[tuple[float, float, str]] = [(edge - 1, edge + 1, "BAD_gap") for edge in self.edges[1:-1]]
+        annotations = self._task_annotations()
+        if rows is None:
+            events = self.events
+        else:
+            names = {self.ch_names[row] for row in rows}
+            events = [replace(event, channels=()) for event in self.events if event.concerns(names)]
+        if events:
+            onsets_s = np.array([event.sample for event in events]) / self.sfreq
+            durations_s = np.array([event.length for event in events]) / self.sfreq
+            labels = [event.label for event in events]
+            channels = [event.channels for event in events]
+            annotations.append(onsets_s.clip(min=0), durations_s, labels, channels)
+        return annotations
+
+    def _task_annotations(self) -> Any:
+        """Annotate the gaps, the markers, the pauses and the redone runs."""
+        spans = [(edge - 1, edge + 1, GAP_LABEL) for edge in self.edges[1:-1]]
         for marker in self.markers:
-            if (sample := self.sample_at(marker.time)) is not None:
+            sample = self.sample_at(marker.time)
+            if sample is not None:
                 spans.append((sample, sample, marker.label))
-        for start, stop, label in self.bad_spans():
-            inside = np.flatnonzero((self.times >= start) & (self.times < stop))
-            spans += [(int(inside[0]), int(inside[-1]), label)] if len(inside) else []
-        starts, stops = (np.array([span[side] for span in spans]) / self.sfreq for side in (0, 1))
-        marks = mne.Annotations(starts, stops - starts, [span[2] for span in spans])
-        names = None if rows is None else {self.ch_names[row] for row in rows}
-        if events := [e for e in self.events if names is None or not e.channels or names.intersection(e.channels)]:
-            onsets, lengths = np.array([(event.sample, event.length) for event in events]).T / self.sfreq
-            channels = [event.channels if names is None else () for event in events]
-            marks.append(onsets.clip(min=0), lengths, [event.label for event in events], channels)
-        return marks
+        for start_time, stop_time, label in self.bad_spans():
+            inside = np.flatnonzero((self.times >= start_time) & (self.times < stop_time))
+            if len(inside):
+                spans.append((int(inside[0]), int(inside[-1]), label))
+        starts_s = np.array([start for start, _, _ in spans]) / self.sfreq
+        stops_s = np.array([stop for _, stop, _ in spans]) / self.sfreq
+        return mne.Annotations(starts_s, stops_s - starts_s, [label for _, _, label in spans])
 
     def bad_spans(self) -> list[tuple[float, float, str]]:
-        spans = [(a.start.time, a.markers[-1].time, "BAD_redone") for a in attempts(self.markers) if a.status == "redo"]
-        marks = [m for m in self.markers if m.event in ("pause", "resume", "run_end", "session_start", "session_end")]
-        ends = [*(marker.time for marker in marks[1:]), np.inf]
-        return spans + [(m.time, end, "BAD_pause") for m, end in zip(marks, ends, strict=False) if m.event == "pause"]
+        """Return the start time, stop time and label of each run that was redone, and of each pause."""
+        spans = []
+        for attempt in attempts(self.markers):
+            if attempt.status == "redo":
+                spans.append((attempt.start.time, attempt.markers[-1].time, "BAD_redone"))
+        boundaries = [marker for marker in self.markers if marker.event in _PAUSE_BOUNDARIES]
+        next_times = [*(marker.time for marker in boundaries[1:]), np.inf]
+        for marker, next_time in zip(boundaries, next_times, strict=False):
+            if marker.event == "pause":
+                spans.append((marker.time, next_time, "BAD_pause"))
+        return spans
 
     def to_raw(self) -> Any:
+        """Make an `mne.io.Raw` with all channels and annotations."""
         raw = mne.io.RawArray(self.data, self.info(), verbose="error")
         return raw.set_annotations(self.annotations(), verbose="error")

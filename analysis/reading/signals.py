@@ -1,4 +1,4 @@
-"""The one way in: from any format's description to named signals in volts, with their breaks and events."""
+"""Turn the `Description` of a file in any format into a `Recording`: named signals in volts, with gaps and events."""
 
 import re
 from dataclasses import replace
@@ -13,87 +13,147 @@ from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
 from protocols.rig import Rig
 
+_MAX_SCALE_RATIO = 250  # An electrode this far from the median is suspect. A wrong unit prefix gives 1,000.
 _TRIGGER_TYPE = re.compile(r"stim|trig|marker|din", re.IGNORECASE)
 _TRIGGER_LABEL = re.compile(r"(status|trig(ger)?\d*|triggerstream|markers?|sti ?(014|101)|din)$", re.IGNORECASE)
-_STATUS_BITS = 0xFFFF
+_TRIGGER_BITS = 0xFFFF  # Higher bits, as in BioSemi's Status channel, are not trigger lines.
+_UPPER_LINES = 0xFF00
+_MAX_EVENT_SHARE = 0.25  # A channel with a new code at this share of its samples is not a trigger channel.
 
 
-def to_recording(found: Description, rig: Rig, settings: ReadSettings) -> Recording:
-    """As recorded: the reference comes later, once it is known which electrodes are bad."""
-    # The rig's unit and scale are those of the amplifier's stream. A vendor's file states its own.
-    eeg = rig.eeg if found.format == "XDF" else rig.eeg.replace(unit=None, scale=None)
-    eeg = eeg.replace(unit=settings.unit) if settings.unit else eeg
-    layout, sfreq, count = EegFormat(found.info, eeg, found.applied), found.info.sfreq, len(found.samples)
-    data = layout.as_recorded(found.samples)
-    quality = Quality(list(found.warnings), list(found.notes), true_sfreq=found.true_sfreq or sfreq)
-    if layout.unit_assumed and unit_problem(layout, data, sfreq) and not unit_problem(layout, 1e6 * data, sfreq):
-        layout = EegFormat(found.info, eeg.replace(unit="V"), found.applied)
-        data = layout.as_recorded(found.samples)
-        quality.notes.append("The EEG states no unit. Volts fit its amplitude, and were assumed.")
-    elif layout.unit_assumed:
-        quality.notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
-    if problem := unit_problem(layout, data, sfreq):
-        raise OculabError(
-            f"{found.path}: {problem.cause} Give the true unit with --unit {problem.unit}. {found.unit_hint}".strip()
-        )
-    quality.warnings += _out_of_scale(layout, data, sfreq)
-    gaps = {
-        gap.index: gap.size_s
-        for gap in sorted(found.gaps, key=lambda gap: np.isfinite(gap.size_s))
-        if 0 < gap.index < count
-    }
-    quality.gaps_s = [gaps[index] for index in sorted(gaps)]
-    names = dict(zip(layout.labels, layout.ch_names, strict=False))
-    events = [event for event in found.events + _trigger_events(found) if -0.5 <= event.sample <= count]
+def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> Recording:
+    """Name the channels, convert them to volts, and check that their amplitude is plausible.
+
+    The signals keep the reference that they were recorded with, until it is known which electrodes are bad.
+    """
+    sfreq = description.info.sfreq
+    n_samples = len(description.samples)
+    quality = Quality(
+        warnings=list(description.warnings), notes=list(description.notes), true_sfreq=description.true_sfreq or sfreq
+    )
+    layout, data = _in_volts(description, rig, settings, quality.notes)
+    quality.warnings += _scale_warnings(layout, data, sfreq)
+    gap_sizes_s = _gap_sizes(description)
+    quality.gaps_s = list(gap_sizes_s.values())
+    name_of = dict(zip(layout.labels, layout.ch_names, strict=False))
     return Recording(
-        found.path,
-        data,
-        layout.ch_names,
-        layout.kinds,
-        sfreq,
-        np.arange(count) / sfreq if found.times is None else found.times,
-        [0, *sorted(gaps), count],
-        rig,
-        simulated=found.simulated,
+        source=description.path,
+        data=data,
+        ch_names=layout.ch_names,
+        kinds=layout.kinds,
+        sfreq=sfreq,
+        times=np.arange(n_samples) / sfreq if description.times is None else description.times,
+        edges=[0, *gap_sizes_s, n_samples],
+        rig=rig,
+        simulated=description.simulated,
         quality=quality,
-        events=[
-            replace(event, channels=tuple(names[label] for label in event.channels if label in names))
-            for event in sorted(events, key=lambda event: event.sample)
-            if not event.channels or names.keys() & event.channels
-        ],
+        events=_events(description, name_of),
         layout=layout,
-        manufacturer=found.info.notes.get("manufacturer", ""),
-        bads=[names[label] for label in found.bads if label in names],
-        positions={names[label]: place for label, place in found.positions.items() if label in names},
-        date=found.date,
+        manufacturer=description.info.notes.get("manufacturer", ""),
+        bads=[name_of[label] for label in description.bads if label in name_of],
+        positions={name_of[label]: place for label, place in description.positions.items() if label in name_of},
+        date=description.date,
     )
 
 
-def _out_of_scale(layout: EegFormat, data: np.ndarray, sfreq: float) -> list[str]:
+def _in_volts(
+    description: Description, rig: Rig, settings: ReadSettings, notes: list[str]
+) -> tuple[EegFormat, np.ndarray]:
+    """Return the channel layout, and the signals as (channels, samples) in volts. A guessed unit is put in `notes`."""
+    eeg = rig.eeg
+    if description.format != "XDF":
+        # The rig's unit and scale are those of the amplifier's stream. A vendor's file states its own.
+        eeg = eeg.replace(unit=None, scale=None)
+    if settings.unit:
+        eeg = eeg.replace(unit=settings.unit)
+    sfreq = description.info.sfreq
+    layout = EegFormat(description.info, eeg, description.applied)
+    data = layout.as_recorded(description.samples)
+    if layout.unit_assumed:
+        only_volts_fit = unit_problem(layout, data, sfreq) and not unit_problem(layout, 1e6 * data, sfreq)
+        if only_volts_fit:
+            layout = EegFormat(description.info, eeg.replace(unit="V"), description.applied)
+            data = layout.as_recorded(description.samples)
+            notes.append("The EEG states no unit. Volts fit its amplitude, and were assumed.")
+        else:
+            notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
+    problem = unit_problem(layout, data, sfreq)
+    if problem:
+        advice = f"Give the true unit with --unit {problem.unit}. {description.unit_hint}"
+        raise OculabError(f"{description.path}: {problem.cause} {advice}".strip())
+    return layout, data
+
+
+def _scale_warnings(layout: EegFormat, data: np.ndarray, sfreq: float) -> list[str]:
+    """Warn of each electrode whose amplitude is on another scale than that of the others."""
     sizes = step_sizes(layout, data, sfreq)
     ratios = sizes / np.nanmedian(sizes) if np.isfinite(sizes).any() else sizes
-    return [
-        f"{layout.ch_names[row]} is about {max(ratio, 1 / ratio):.0f} times {'larger' if ratio > 1 else 'smaller'} "
-        "than the other electrodes: its unit is wrong, or it is not connected."
-        for row, ratio in zip(layout.electrodes, ratios, strict=True)
-        if ratio > 250 or ratio < 1 / 250
-    ]
+    warnings = []
+    for row, ratio in zip(layout.electrodes, ratios, strict=True):
+        if ratio > _MAX_SCALE_RATIO or ratio < 1 / _MAX_SCALE_RATIO:
+            direction = "larger" if ratio > 1 else "smaller"
+            warnings.append(
+                f"{layout.ch_names[row]} is about {max(ratio, 1 / ratio):.0f} times {direction} "
+                "than the other electrodes: its unit is wrong, or it is not connected."
+            )
+    return warnings
 
 
-def _trigger_events(found: Description) -> list[Event]:
-    """Each new code on a trigger channel. Its commonest value is its rest."""
+def _gap_sizes(description: Description) -> dict[int, float]:
+    """Return each gap's length in seconds by the sample that follows it, in order.
+
+    If a gap is listed twice, a known length is preferred to NaN.
+    """
+    unknown_first = sorted(description.gaps, key=lambda gap: np.isfinite(gap.size_s))
+    sizes_s = {gap.index: gap.size_s for gap in unknown_first if 0 < gap.index < len(description.samples)}
+    return dict(sorted(sizes_s.items()))
+
+
+def _events(description: Description, name_of: dict[str, str]) -> list[Event]:
+    """Return the events within the recording, in order. `name_of` maps the file's labels to the channels in use."""
+    all_events = description.events + _trigger_events(description)
+    inside = [event for event in all_events if -0.5 <= event.sample <= len(description.samples)]
     events = []
-    for column, channel in enumerate(found.info.channels):
-        if _TRIGGER_TYPE.match(channel.get("type", "")) or _TRIGGER_LABEL.match(channel.get("label", "")):
-            values = np.nan_to_num(found.samples[:, column])
-            if (values != np.round(values)).any():
-                continue
-            codes = values.clip(0, 2**31).astype(np.int64) & _STATUS_BITS
-            onsets = np.flatnonzero(np.diff(codes)) + 1
-            rest = int(np.bincount(codes).argmax())
-            # Lines that are high at rest are not part of the code. A channel without a rest holds each code.
-            rest = rest if rest >= 256 or 2 * (codes[onsets] == rest).sum() >= len(onsets) - 1 else 0
-            onsets = onsets[(codes[onsets] != rest) & (codes[onsets] > 0)]
-            if len(onsets) < len(codes) / 4:
-                events += [Event(str(codes[i] & ~(rest & 0xFF00)), int(i)) for i in onsets]
+    for event in sorted(inside, key=lambda event: event.sample):
+        channels = tuple(name_of[label] for label in event.channels if label in name_of)
+        if channels or not event.channels:
+            events.append(replace(event, channels=channels))
     return events
+
+
+def _trigger_events(description: Description) -> list[Event]:
+    """Return the events of all channels whose type or label says that they hold triggers."""
+    events = []
+    for column, channel in enumerate(description.info.channels):
+        if _TRIGGER_TYPE.match(channel.get("type", "")) or _TRIGGER_LABEL.match(channel.get("label", "")):
+            events += _code_changes(description.samples[:, column])
+    return events
+
+
+def _code_changes(values: np.ndarray) -> list[Event]:
+    """Return an event for each new code on one trigger channel, or none if the values do not look like codes."""
+    values = np.nan_to_num(values)
+    if (values != np.round(values)).any():
+        return []
+    codes = values.clip(0, 2**31).astype(np.int64) & _TRIGGER_BITS
+    changes = np.flatnonzero(np.diff(codes)) + 1
+    idle_code = _idle_code(codes, changes)
+    onsets = changes[(codes[changes] != idle_code) & (codes[changes] > 0)]
+    if len(onsets) >= _MAX_EVENT_SHARE * len(codes):
+        return []
+    # Upper lines that are high between triggers are not part of the code.
+    always_high = idle_code & _UPPER_LINES
+    return [Event(str(codes[onset] & ~always_high), int(onset)) for onset in onsets]
+
+
+def _idle_code(codes: np.ndarray, changes: np.ndarray) -> int:
+    """Return the value of a trigger channel between triggers. That is usually its commonest value.
+
+    Some channels hold each code until the next one. Their commonest value is then a real code, and this returns 0.
+    """
+    commonest = int(np.bincount(codes).argmax())
+    n_returns = (codes[changes] == commonest).sum()
+    follows_each_trigger = 2 * n_returns >= len(changes) - 1
+    if commonest & _UPPER_LINES or follows_each_trigger:
+        return commonest
+    return 0

@@ -1,1 +1,4 @@
-"""One reader a format. Each gives a `Description`, and judges nothing that is not particular to its format."""
+"""One reader for each file format.
+
+A reader returns a `Description`, and checks only what is particular to its format.
+"""

@@ -1,123 +1,206 @@
-"""BrainVision. MNE is shown a tidy copy of the header, once that has been held against the data."""
+"""Read BrainVision files.
+
+The header is first checked against the size of the data file. MNE then reads the samples through a simplified copy
+of the header.
+"""
 
 import re
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 
 from analysis.reading.description import Description
 from analysis.reading.formats.multiplexing import likelier_count
 from analysis.reading.formats.text import decoded
-from analysis.reading.formats.through_mne import described, reading
+from analysis.reading.formats.through_mne import describe_raw, reading
 from protocols.errors import OculabError
 from protocols.units import volts_per
 
 NAME = "BrainVision"
 _DTYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
-_COMPANIONS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
-_CHANNEL = re.compile(r"^(Ch\d+=)([^,\n]*),([^,\n]*),?([^,\n]*),?([^,\n]*).*$", re.MULTILINE)
+_COMPANION_SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
+_CHANNEL_SECTION = re.compile(r"(?<=\[Channel Infos\]).*?(?=^\[|\Z)", re.DOTALL | re.MULTILINE)
+_CHANNEL_LINE = re.compile(
+    r"^(?P<key>Ch\d+)=(?P<label>[^,\n]*),(?P<reference>[^,\n]*),?(?P<resolution>[^,\n]*),?(?P<unit>[^,\n]*).*$",
+    re.MULTILINE,
+)
+_SCRAMBLED_ADVICE = (
+    "Its channels would be scrambled. Use the header as it was recorded; to drop a channel, list it in "
+    "eeg.ignore of a rig file, and give that with --rig."
+)
+
+
+class _Sections(NamedTuple):
+    """The text of a header, split around the lines of its section [Channel Infos]."""
+
+    before: str
+    channels: str
+    after: str
 
 
 def read_brainvision(path: Path) -> Description:
-    header, notes = decoded(path.read_bytes()), list[str]()
-    data, marks = (_companion(path, header, key, notes) for key in _COMPANIONS)
-    if not data:
+    """Read the recording whose header (.vhdr or .ahdr) is `path`."""
+    header = decoded(path.read_bytes())
+    notes: list[str] = []
+    data_file = _find_companion(path, header, "DataFile", notes)
+    marker_file = _find_companion(path, header, "MarkerFile", notes)
+    if not data_file:
+        named = _value(header, "DataFile") or "no data file"
         raise OculabError(
-            f"The samples of {path} are missing: it names {_value(header, 'DataFile') or 'no data file'}, and there is "
+            f"The samples of {path} are missing: it names {named}, and there is "
             f"no {path.stem}.eeg either. Copy the .eeg and .vmrk files beside it."
         )
-    before, channels, after = _around_channels(header)
-    rows = _CHANNEL.findall(channels)
-    expected = _check_size(path, header, data, len(rows))
-    # MNE knows a few spellings of a unit, and no name twice. So every unit is volts to it, and names are numbers.
-    plain = _CHANNEL.sub(lambda row: f"{row[1]}{row[1][:-1]},{row[3]},{row[4]},V", channels)
+    sections = _split_header(header)
+    channel_lines = list(_CHANNEL_LINE.finditer(sections.channels))
+    n_channels = _checked_channel_count(path, header, len(channel_lines))
+    expected_samples = _checked_sample_count(path, header, data_file, n_channels)
+
     with tempfile.TemporaryDirectory() as scratch, reading(path, NAME) as caught:
         copy = Path(scratch, f"copy{path.suffix.lower()}")
-        if marks:
-            copy.with_suffix(".vmrk").write_text(_set(decoded(marks.read_bytes()), Codepage="UTF-8"), encoding="utf-8")
-        files = {"DataFile": str(data.resolve()), "MarkerFile": "copy.vmrk" if marks else ""}
-        copy.write_text(_set(before, Codepage="UTF-8", **files) + plain + after.partition("[Comment]")[0], "utf-8")
+        _write_simplified_copy(copy, sections, data_file, marker_file)
         raw = mne.io.read_raw_brainvision(copy, misc=[])
-        found = described(path, NAME, raw, [""] * len(raw.ch_names), [], caught)
-    _name_channels(found, {row[0][:-1]: (row[1].replace(r"\1", ","), row[4].strip() or "µV") for row in rows})
-    found.notes += notes
-    if _value(header, "MarkerFile") and not marks:
-        found.warnings.append(f"The marker file of {path.name} is missing, so its events and pauses are not known.")
-    if expected and expected > len(found.samples):
-        found.warnings.clear()
-        found.partial(expected)
-    return found
+        description = describe_raw(path, NAME, raw, units=[""] * len(raw.ch_names), applied=[], caught=caught)
+    _restore_channels(description, channel_lines)
+
+    description.notes += notes
+    if _value(header, "MarkerFile") and not marker_file:
+        description.warnings.append(
+            f"The marker file of {path.name} is missing, so its events and pauses are not known."
+        )
+    if expected_samples > len(description.samples):
+        description.warnings.clear()
+        description.warn_of_partial_load(expected_samples)
+    return description
 
 
-def _name_channels(found: Description, rows: dict[str, tuple[str, str]]) -> None:
-    found.positions = {rows[number][0]: place for number, place in found.positions.items()}
-    for channel in found.info.channels:
-        channel["label"], channel["unit"] = rows[channel["label"]]
-        channel["type"] = ""
-    found.applied = [volts_per(channel["unit"]) or 1.0 for channel in found.info.channels]
-    found.samples *= found.applied
+def _write_simplified_copy(copy: Path, sections: _Sections, data_file: Path, marker_file: Path | None) -> None:
+    """Write a header, and a marker file beside it, that MNE is sure to accept.
+
+    MNE knows only a few spellings of each unit, and accepts no label twice. So in the copy every unit is volts, and
+    every label is the channel's key, such as Ch1.
+    """
+    marker_name = ""
+    if marker_file:
+        marker_copy = copy.with_suffix(".vmrk")
+        markers = _with_common_infos(decoded(marker_file.read_bytes()), Codepage="UTF-8")
+        marker_copy.write_text(markers, encoding="utf-8")
+        marker_name = marker_copy.name
+    before = _with_common_infos(
+        sections.before, Codepage="UTF-8", DataFile=str(data_file.resolve()), MarkerFile=marker_name
+    )
+    channels = _CHANNEL_LINE.sub(r"\g<key>=\g<key>,\g<reference>,\g<resolution>,V", sections.channels)
+    after = sections.after.partition("[Comment]")[0]
+    copy.write_text(before + channels + after, encoding="utf-8")
+
+
+def _restore_channels(description: Description, channel_lines: list[re.Match[str]]) -> None:
+    """Give the channels their true labels and units again, and scale their samples by those units."""
+    label_of = {line["key"]: line["label"].replace(r"\1", ",") for line in channel_lines}  # \1 stands for a comma.
+    unit_of = {line["key"]: line["unit"].strip() or "µV" for line in channel_lines}
+    description.positions = {label_of[key]: position for key, position in description.positions.items()}
+    for channel in description.info.channels:
+        key = channel["label"]
+        channel.update(label=label_of[key], unit=unit_of[key], type="")
+    description.applied = [volts_per(channel["unit"]) or 1.0 for channel in description.info.channels]
+    description.samples *= description.applied
 
 
 def _value(header: str, key: str) -> str:
-    found = re.search(rf"^{key}\s*=(.*)$", header, re.MULTILINE | re.IGNORECASE)
-    return found[1].strip() if found else ""
+    """Return the value of the line `key=value`, or an empty text if there is none."""
+    match = re.search(rf"^{key}\s*=(.*)$", header, re.MULTILINE | re.IGNORECASE)
+    return match[1].strip() if match else ""
 
 
-def _set(text: str, **values: str) -> str:
-    text = re.sub(rf"^({'|'.join(values)})\s*=.*\n?", "", text, flags=re.MULTILINE | re.IGNORECASE)
+def _whole_number(header: str, key: str) -> int:
+    """Return the value of a key as a number, or 0 if it is missing or is not a whole number."""
+    text = _value(header, key)
+    return int(text) if text.isdecimal() else 0
+
+
+def _with_common_infos(text: str, **values: str) -> str:
+    """Set keys in the section [Common Infos] of a header or marker file."""
+    keys = "|".join(values)
+    text = re.sub(rf"^({keys})\s*=.*\n?", "", text, flags=re.MULTILINE | re.IGNORECASE)
     lines = "".join(f"\n{key}={value}" for key, value in values.items())
+    # The replacement is a function so that backslashes in a path are not read as escapes.
     return re.sub(r"\[Common Infos\]", lambda _: f"[Common Infos]{lines}", text, count=1, flags=re.IGNORECASE)
 
 
-def _around_channels(header: str) -> tuple[str, str, str]:
-    found = re.search(r"(?<=\[Channel Infos\]).*?(?=^\[|\Z)", header, re.DOTALL | re.MULTILINE)
-    return (header[: found.start()], found[0], header[found.end() :]) if found else (header, "", "")
+def _split_header(header: str) -> _Sections:
+    match = _CHANNEL_SECTION.search(header)
+    if not match:
+        return _Sections(header, "", "")
+    return _Sections(header[: match.start()], match[0], header[match.end() :])
 
 
-def _companion(path: Path, header: str, key: str, notes: list[str]) -> Path | None:
-    """The file that the header names, or else the one of the header's own name, as after a renaming."""
+def _find_companion(path: Path, header: str, key: str, notes: list[str]) -> Path | None:
+    """Find the data file or marker file that the header names under `key`.
+
+    If it is not there, as happens after the files were renamed, take the one that has the header's own name.
+    """
     named = _value(header, key).replace("$b", path.stem).replace("\\", "/")
-    beside = {other.name.lower(): other for other in path.parent.iterdir()}
-    if named and (exact := path.parent / named).is_file():
-        return exact
-    if found := beside.get(named.rpartition("/")[2].lower()):
-        return found
-    found = next(filter(None, (beside.get(path.stem.lower() + suffix) for suffix in _COMPANIONS[key])), None)
-    if found and named:
-        notes.append(f"{path.name} names {named}, which is not there. {found.name}, which lies beside it, was used.")
-    return found
+    neighbours = {other.name.lower(): other for other in path.parent.iterdir()}
+    if named and (path.parent / named).is_file():
+        return path.parent / named
+    file_name = named.rpartition("/")[2].lower()
+    if file_name in neighbours:
+        return neighbours[file_name]
+    for suffix in _COMPANION_SUFFIXES[key]:
+        namesake = neighbours.get(path.stem.lower() + suffix)
+        if namesake:
+            if named:
+                notes.append(
+                    f"{path.name} names {named}, which is not there. {namesake.name}, which lies beside it, was used."
+                )
+            return namesake
+    return None
 
 
-def _check_size(path: Path, header: str, data: Path, listed: int) -> int:
-    """Returns how many samples there should be, or 0 where nothing says."""
-    count, points = (
-        int(text) if (text := _value(header, key)).isdecimal() else 0 for key in ("NumberOfChannels", "DataPoints")
+def _checked_channel_count(path: Path, header: str, n_listed: int) -> int:
+    """Return the number of channels in the data file, if the header lists as many as it states."""
+    n_stated = _whole_number(header, "NumberOfChannels")
+    if not n_listed:
+        raise OculabError(f"{path} lists no channels, so it is not a complete BrainVision header. Copy it again.")
+    if n_listed != n_stated:
+        raise OculabError(f"{path} says that it has {n_stated} channels, and lists {n_listed}. {_SCRAMBLED_ADVICE}")
+    if path.suffix.lower() == ".ahdr":
+        return n_stated + 1  # Its data file has one channel that the header does not list.
+    return n_stated
+
+
+def _checked_sample_count(path: Path, header: str, data_file: Path, n_channels: int) -> int:
+    """Return how many samples there should be, or 0 if that is not known.
+
+    Raise an error if the data file does not fit the header in a way that would mix up the channels.
+    """
+    n_stated = _whole_number(header, "DataPoints")
+    dtype = _DTYPES.get(_value(header, "BinaryFormat").upper())
+    if not dtype or _value(header, "DataFormat") != "BINARY":
+        return n_stated
+    file_bytes = data_file.stat().st_size
+    value_bytes = int(dtype[-1])
+    n_found, spare_bytes = divmod(file_bytes, n_channels * value_bytes)
+    stated_length = f" of {n_stated} samples (DataPoints)" if n_stated else ""
+    mismatch = (
+        f"{path} describes {n_channels} channels{stated_length}, "
+        f"which does not fit the {file_bytes:,} bytes of {data_file.name}."
     )
-    fix = (
-        "Its channels would be scrambled. Use the header as it was recorded; to drop a channel, list it in "
-        "eeg.ignore of a rig file, and give that with --rig."
-    )
-    if not listed:
-        raise OculabError(f"{path} lists no channels, so it is no whole BrainVision header. Copy it again.")
-    if listed != count:
-        raise OculabError(f"{path} says that it has {count} channels, and lists {listed}. {fix}")
-    if not (dtype := _DTYPES.get(_value(header, "BinaryFormat").upper())) or _value(header, "DataFormat") != "BINARY":
-        return points
-    count += path.suffix.lower() == ".ahdr"  # which hides one
-    size, width = data.stat().st_size, int(dtype[-1])
-    frames, rest = divmod(size, count * width)
-    stated = f" of {points} samples (DataPoints)" * bool(points)
-    mismatch = f"{path} describes {count} channels{stated}, which does not fit the {size:,} bytes of {data.name}."
+    channel_bytes = n_stated * value_bytes
     if _value(header, "DataOrientation").upper() == "VECTORIZED":
-        if rest or frames != (points or frames):
+        if spare_bytes or (n_stated and n_found != n_stated):
             raise OculabError(
                 f"{mismatch} It stores one channel after another, so they would be scrambled. Copy it again."
             )
-    elif points and frames > points and size % (points * width) == 0:
-        raise OculabError(f"{mismatch} That is {size // (points * width)} channels. {fix}")
-    elif (rest or frames != points) and (other := likelier_count(data, dtype, count)):
-        raise OculabError(
-            f"{path} describes {count} channels, but the samples in {data.name} come in frames of {other}. {fix}"
-        )
-    return max(points, frames + bool(rest))
+    elif n_stated and n_found > n_stated and file_bytes % channel_bytes == 0:
+        raise OculabError(f"{mismatch} That is {file_bytes // channel_bytes} channels. {_SCRAMBLED_ADVICE}")
+    elif spare_bytes or n_found != n_stated:
+        n_likelier = likelier_count(data_file, dtype, n_channels)
+        if n_likelier:
+            raise OculabError(
+                f"{path} describes {n_channels} channels, but the samples in {data_file.name} come in frames of "
+                f"{n_likelier}. {_SCRAMBLED_ADVICE}"
+            )
+    n_begun = n_found + 1 if spare_bytes else n_found
+    return max(n_stated, n_begun)

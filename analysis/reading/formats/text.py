@@ -1,4 +1,4 @@
-"""Text as other programs and spreadsheets leave it."""
+"""Read text and tables, in whatever encoding and with whatever separators other programs have saved them."""
 
 import io
 import re
@@ -10,50 +10,65 @@ import pandas as pd
 from protocols.errors import OculabError
 from protocols.settings import declared_encoding
 
+_DOS_END_OF_FILE = "\x1a"
+_MIN_LINES = 3
+
 
 def decoded(content: bytes) -> str:
-    """UTF-8 or what a byte-order mark declares, and else the Western Windows code page."""
+    """Decode text, and give it Unix line ends.
+
+    The encoding is UTF-8 or what a byte-order mark declares. If that fails, it is the Western Windows code page.
+    """
     try:
         text = content.decode(declared_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip(_DOS_END_OF_FILE)
 
 
 def split_table(path: Path, lines: list[str]) -> tuple[pd.DataFrame, bool]:
-    """Rows of text cells, and whether the last line was cut short and is left out.
-
-    A comma is a decimal mark wherever something else parts the columns, be it only a comma with a space.
-    """
+    """Split lines into a table of text cells. Also return whether the last line was cut short, and so left out."""
     lines = [line for line in lines if line.strip(' \t,;"')]
-    if len(lines) < 3:
+    if len(lines) < _MIN_LINES:
         raise OculabError(f"{path} holds no samples. Check that the recording was started.")
-    text = "\n".join(lines)
-    if mark := next((mark for mark in ("\t", ";", ", ") if mark in lines[1]), None):
-        text = text.replace(mark, "\t").replace(",", ".")
-    separator = "\t" if mark else ","
-    last = text.rpartition("\n")[2]
-    cut = last.count(separator) < text.split("\n", 2)[1].count(separator)
+    text, separator = _with_decimal_points(lines)
+    first_lines = text.split("\n", _MIN_LINES)[:_MIN_LINES]
+    last_line = text.rpartition("\n")[2]
+    cut_short = last_line.count(separator) < first_lines[1].count(separator)
+    n_columns = max(line.count(separator) for line in first_lines) + 1
     try:
-        width = max(line.count(separator) for line in text.split("\n", 3)[:3]) + 1
         table = pd.read_csv(
-            io.StringIO(text), sep=separator, header=None, names=range(width), dtype=str, skipinitialspace=True
+            io.StringIO(text), sep=separator, header=None, names=range(n_columns), dtype=str, skipinitialspace=True
         )
     except ValueError as error:
-        line = re.search(r"line (\d+)", str(error))
-        raise OculabError(
-            f"{path} has rows of different lengths{f', first at row {line[1]} of its table' if line else ''}. "
-            "Use the file as it was recorded."
-        ) from None
-    return table.iloc[: len(table) - cut], cut
+        row = re.search(r"line (\d+)", str(error))
+        where = f", first at row {row[1]} of its table" if row else ""
+        raise OculabError(f"{path} has rows of different lengths{where}. Use the file as it was recorded.") from None
+    if cut_short:
+        table = table.iloc[:-1]
+    return table, cut_short
+
+
+def _with_decimal_points(lines: list[str]) -> tuple[str, str]:
+    """Join the lines into a text that has no decimal commas. Return it, and what separates its columns.
+
+    A comma is a decimal mark if something else separates the columns, even if that is only a comma with a space.
+    """
+    text = "\n".join(lines)
+    for separator in ("\t", ";", ", "):
+        if separator in lines[1]:
+            return text.replace(separator, "\t").replace(",", "."), "\t"
+    return text, ","
 
 
 def numbers(path: Path, table: pd.DataFrame) -> np.ndarray:
+    """Convert a table of text cells to floats, or raise an error that quotes the first cell that is not a number."""
     try:
         return table.to_numpy().astype(float)
     except ValueError as error:
-        cell = re.search(r"'(.{0,40})", str(error))
+        match = re.search(r"'(.{0,40})", str(error))
+        cell = match[1] if match else ""
         raise OculabError(
-            f"{path} has text among its samples: '{cell[1] if cell else ''}. "
+            f"{path} has text among its samples: '{cell}. "
             "Use the file as it was recorded, not one that a spreadsheet has saved."
         ) from None

@@ -1,4 +1,4 @@
-"""Whatever MNE opens."""
+"""Read a file with one of MNE's readers, describe the result, and explain MNE's errors to the user."""
 
 import math
 import re
@@ -13,85 +13,106 @@ from typing import Any
 import mne
 import numpy as np
 
-from analysis.reading.description import Description, Event, HoldsEpochs, NoSamples
+from analysis.reading.description import GAP_LABEL, Description, Event, HoldsEpochs, NoSamples
 from protocols.errors import OculabError
 from protocols.streams import StreamInfo
 from protocols.units import volts_per
 from protocols.xdf.timing import Gap
 
-# How each format marks that the recording was stopped and started again. 32766 is GDF's, and epoc EGI's.
-_BREAK = re.compile(r"(bad |edge )?boundary$|-99$|new segment|dc correction|impedance$|32766$|epoc$", re.IGNORECASE)
-_SKIP = re.compile(r"bad_(acq_skip|disconnection)", re.IGNORECASE)
-_CUT_SHORT = ("invalid tag", "truncat", "outside data range", "outside the data range")
+# These labels mark that the recording was stopped and started again. GDF uses 32766, and EGI uses epoc.
+_BREAK_LABEL = re.compile(
+    r"(bad |edge )?boundary$|-99$|new segment|dc correction|impedance$|32766$|epoc$", re.IGNORECASE
+)
+# These mark a span that was not recorded, and is filled with zeros.
+_SKIP_LABEL = re.compile(r"bad_(acq_skip|disconnection)", re.IGNORECASE)
+_BREAK_SLACK_SAMPLES = 0.25  # A format may put a break on the first sample after it, or just before that sample.
+
+# One of these phrases in a warning from MNE means that the file was cut short.
+_CUT_SHORT_PHRASES = ("invalid tag", "truncat", "outside data range", "outside the data range")
+_LAST_FILE_NAME = re.compile(r"[\w.-]+\.\w{2,4}\b(?!.*[\w-]\.\w{2,4}\b)")
+_SENTENCE_WITHOUT_CODE = re.compile(r"[A-Z][A-Za-z0-9 ,-]{15,120}")
+_USUAL_ADVICE = "If it was copied, copy it again with the files beside it; otherwise export it as EDF or BrainVision."
 
 
 @contextmanager
-def reading(path: Path, name: str, fix: str = "") -> Iterator[list[warnings.WarningMessage]]:
-    """Gathers MNE's warnings, and turns its errors into ours."""
+def reading(path: Path, name: str, advice: str = "") -> Iterator[list[warnings.WarningMessage]]:
+    """Collect MNE's warnings while it reads `path` as the format `name`, and turn its errors into `OculabError`."""
     try:
         with warnings.catch_warnings(record=True) as caught, mne.utils.use_log_level("warning"):
             warnings.simplefilter("always")
             yield caught
     except (OculabError, MemoryError):
         raise
-    except Exception as error:  # each of MNE's readers fails in its own way
+    except Exception as error:  # Each of MNE's readers fails in its own way.
         if re.search(r"number of trials is \d+", str(error)):
             raise HoldsEpochs(path) from None
-        if package := re.search(r"the (\w+) module is needed|No module named '(\w+)'", str(error)):
-            raise OculabError(
-                f"To read {path}, install a further package: pip install {package[1] or package[2]}"
-            ) from None
-        fix = (
-            fix
-            or "If it was copied, copy it again with the files beside it; otherwise export it as EDF or BrainVision."
-        )
-        raise OculabError(f"{path} cannot be read as {name}: {_cause(error)}. {fix}") from None
+        missing = re.search(r"the (\w+) module is needed|No module named '(\w+)'", str(error))
+        if missing:
+            package = missing[1] or missing[2]
+            raise OculabError(f"To read {path}, install a further package: pip install {package}") from None
+        raise OculabError(f"{path} cannot be read as {name}: {_cause(error)}. {advice or _USUAL_ADVICE}") from None
 
 
 def _cause(error: Exception) -> str:
-    """MNE's own first sentence, unless it speaks of its arguments or its insides."""
+    """Say why reading failed. This quotes MNE's first sentence, unless that speaks of MNE's arguments or code."""
     if isinstance(error, FileNotFoundError | PermissionError):
-        named = re.search(r"[\w.-]+\.\w{2,4}\b(?!.*[\w-]\.\w{2,4}\b)", str(error.filename or error))
-        what = named[0] if named else "a file that belongs to it"
-        return f"{what} {'is missing' if isinstance(error, FileNotFoundError) else 'may not be read'}"
+        match = _LAST_FILE_NAME.search(str(error.filename or error))
+        file = match[0] if match else "a file that belongs to it"
+        problem = "is missing" if isinstance(error, FileNotFoundError) else "may not be read"
+        return f"{file} {problem}"
     sentence = re.split(r"\.\s|\n", str(error).strip())[0].rstrip(".")
-    plain = re.fullmatch(r"[A-Z][A-Za-z0-9 ,-]{15,120}", sentence) and "possible readers" not in sentence
-    return sentence[0].lower() + sentence[1:] if plain else "it is damaged, or of another format"
+    if _SENTENCE_WITHOUT_CODE.fullmatch(sentence) and "possible readers" not in sentence:
+        return sentence[0].lower() + sentence[1:]
+    return "it is damaged, or of another format"
 
 
 @contextmanager
 def in_lower_case(path: Path) -> Iterator[Path]:
-    """MNE looks for a file and its companions under extensions in lower case, so it is shown links that have them."""
+    """Yield a path under which the file and its companions have extensions in lower case, as MNE requires.
+
+    If any of them has not, all are linked into a temporary folder.
+    """
     stem = path.name.partition(".")[0]
     family = [other for other in path.parent.iterdir() if other.name.partition(".")[0] == stem]
-
-    def lowered(file: Path) -> str:
-        return re.sub(r"(\.[A-Za-z]\w*)+$", lambda found: found[0].lower(), file.name)
-
-    if all(lowered(file) == file.name for file in family):
+    if all(_with_lower_extensions(file) == file.name for file in family):
         yield path
         return
     with tempfile.TemporaryDirectory() as scratch:
-        for file in sorted(family, key=lambda file: file != path):
-            for link in {Path(scratch, lowered(file)), Path(scratch, file.name)}:
-                if not link.exists():
-                    try:
-                        link.symlink_to(file.resolve())
-                    except OSError:  # Windows lets few users make links
-                        (shutil.copytree if file.is_dir() else shutil.copyfile)(file, link)
-        yield Path(scratch, lowered(path))
+        given_file_first = sorted(family, key=lambda file: file != path)
+        for file in given_file_first:
+            for name in {_with_lower_extensions(file), file.name}:
+                _link_or_copy(file, Path(scratch, name))
+        yield Path(scratch, _with_lower_extensions(path))
 
 
-def read_with(path: Path, name: str, reader: Callable[[Path], Any], unit: str, fix: str = "") -> Description:
-    """For a format whose electrodes all have one `unit`."""
-    with in_lower_case(path) as shown, reading(path, name, fix) as caught:
-        raw = reader(shown)
-        in_volts = [channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for channel in raw.info["chs"]]
-        units = [unit if voltage else "" for voltage in in_volts]
-        return described(path, name, raw, units, [volts_per(each) or 1.0 for each in units], caught)
+def _with_lower_extensions(file: Path) -> str:
+    return re.sub(r"(\.[A-Za-z]\w*)+$", lambda match: match[0].lower(), file.name)
 
 
-def described(
+def _link_or_copy(file: Path, link: Path) -> None:
+    """Make `file` available as `link`, unless that name is taken already."""
+    if link.exists():
+        return
+    try:
+        link.symlink_to(file.resolve())
+    except OSError:  # Windows lets few users make links.
+        if file.is_dir():
+            shutil.copytree(file, link)
+        else:
+            shutil.copyfile(file, link)
+
+
+def read_with(path: Path, name: str, reader: Callable[[Path], Any], unit: str, advice: str = "") -> Description:
+    """Read a file with an MNE reader, for a format that stores all of its electrodes in the same `unit`."""
+    with in_lower_case(path) as readable_path, reading(path, name, advice) as caught:
+        raw = reader(readable_path)
+        volts = mne.io.constants.FIFF.FIFF_UNIT_V
+        units = [unit if channel["unit"] == volts else "" for channel in raw.info["chs"]]
+        applied = [volts_per(channel_unit) or 1.0 for channel_unit in units]
+        return describe_raw(path, name, raw, units, applied, caught)
+
+
+def describe_raw(
     path: Path,
     name: str,
     raw: Any,
@@ -99,68 +120,102 @@ def described(
     applied: Sequence[float],
     caught: Sequence[warnings.WarningMessage] = (),
 ) -> Description:
-    sfreq, samples = float(raw.info["sfreq"]), _readable(raw)
-    if not samples.size:
+    """Describe an `mne.io.Raw` that was read from `path`, in the format `name`.
+
+    For each channel, `units` has its unit in the file, and `applied` the factor by which MNE has multiplied it.
+    `caught` has the warnings that MNE gave.
+    """
+    sfreq = float(raw.info["sfreq"])
+    data = _readable_data(raw)
+    if not data.size:
         raise NoSamples(f"{path} holds no samples. Check that the recording was started, and that it was copied whole.")
     channels = [
         {"label": label, "type": kind, "unit": unit}
         for label, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True)
     ]
-    marks = raw.annotations
-    events = [
-        Event(str(label), (onset - raw.first_time) * sfreq, duration * sfreq, tuple(names))
-        for label, onset, duration, names in zip(
-            marks.description, marks.onset, marks.duration, marks.ch_names, strict=True
-        )
-    ]
-    places = {channel["ch_name"]: channel["loc"][:3].copy() for channel in raw.info["chs"]}
-    found = Description(
-        path,
-        name,
-        StreamInfo("", "EEG", channels, sfreq),
-        samples.T,
-        applied,
-        events=[event for event in events if event.label != "BAD_gap"],
+    events = _events(raw, sfreq)
+    description = Description(
+        path=path,
+        format=name,
+        info=StreamInfo("", "EEG", channels, sfreq),
+        samples=data.T,
+        applied=applied,
+        events=[event for event in events if event.label != GAP_LABEL],
         gaps=breaks_among(events, sfreq),
         bads=list(raw.info["bads"]),
-        positions={label: place for label, place in places.items() if np.isfinite(place).all() and place.any()},
+        positions=_positions(raw),
         date=raw.info["meas_date"],
         simulated=raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-"),
     )
-    if samples.shape[1] < raw.n_times:
-        found.partial(raw.n_times)
-    elif any(sign in str(item.message).lower() for item in caught for sign in _CUT_SHORT):
-        found.warnings.append(f"Partial load: {path.name} is cut short, or has events after its last sample.")
-    return found
+    if data.shape[1] < raw.n_times:
+        description.warn_of_partial_load(raw.n_times)
+    elif any(_says_cut_short(warning) for warning in caught):
+        description.warnings.append(f"Partial load: {path.name} is cut short, or has events after its last sample.")
+    return description
+
+
+def _says_cut_short(warning: warnings.WarningMessage) -> bool:
+    message = str(warning.message).lower()
+    return any(phrase in message for phrase in _CUT_SHORT_PHRASES)
+
+
+def _events(raw: Any, sfreq: float) -> list[Event]:
+    """Convert a Raw's annotations from seconds to samples, counted from its first sample."""
+    annotations = raw.annotations
+    fields = zip(annotations.description, annotations.onset, annotations.duration, annotations.ch_names, strict=True)
+    return [
+        Event(str(label), (onset_s - raw.first_time) * sfreq, duration_s * sfreq, tuple(channels))
+        for label, onset_s, duration_s, channels in fields
+    ]
+
+
+def _positions(raw: Any) -> dict[str, np.ndarray]:
+    """Return the known electrode positions by label. MNE gives an unknown one as NaN or as zeros."""
+    positions = {}
+    for channel in raw.info["chs"]:
+        position = channel["loc"][:3].copy()
+        if np.isfinite(position).all() and position.any():
+            positions[channel["ch_name"]] = position
+    return positions
 
 
 def breaks_among(events: Sequence[Event], sfreq: float) -> list[Gap]:
+    """Return a gap for each event that marks a break in the recording. An unknown length is NaN."""
     gaps = []
     for event in events:
-        first = math.ceil(event.sample - 0.25)  # a break may be put on the first sample after it, or just before
-        if event.label == "BAD_gap":  # our own, which covers a sample on either side
+        first = math.ceil(event.sample - _BREAK_SLACK_SAMPLES)
+        if event.label == GAP_LABEL:  # This annotation begins one sample before its gap.
             gaps.append(Gap(first + 1, math.nan))
-        elif _SKIP.match(event.label):  # filled with zeros
-            gaps += [Gap(first, math.nan), Gap(math.ceil(event.sample + event.length - 0.25), math.nan)]
-        elif _BREAK.match(event.label):
-            gaps.append(Gap(first, event.length / sfreq if event.label == "boundary" and event.length else math.nan))
+        elif _SKIP_LABEL.match(event.label):
+            after = math.ceil(event.sample + event.length - _BREAK_SLACK_SAMPLES)
+            gaps += [Gap(first, math.nan), Gap(after, math.nan)]
+        elif _BREAK_LABEL.match(event.label):
+            states_length = event.label == "boundary" and event.length
+            gaps.append(Gap(first, event.length / sfreq if states_length else math.nan))
     return gaps
 
 
-def _readable(raw: Any) -> np.ndarray:
-    """All samples, or those before the first that cannot be read."""
+def _readable_data(raw: Any) -> np.ndarray:
+    """Return the data as (channels, samples). If the file was cut short, find its last readable sample by bisection."""
 
-    def can_read(stop: int) -> bool:
+    def can_read(n_samples: int) -> bool:
         try:
-            raw.get_data(start=stop - 1, stop=stop)
+            raw.get_data(start=n_samples - 1, stop=n_samples)
         except (ValueError, OSError, RuntimeError, AssertionError, IndexError, TypeError, AttributeError):
             return False
         return True
 
-    good, bad = 0, raw.n_times
-    if not bad or can_read(bad):
-        return raw.get_data() if bad else np.zeros((0, 0))
-    while bad - good > 1:
-        middle = (good + bad) // 2
-        good, bad = (middle, bad) if can_read(middle) else (good, middle)
-    return raw.get_data(stop=good or None)
+    if not raw.n_times:
+        return np.zeros((0, 0))
+    if can_read(raw.n_times):
+        return raw.get_data()
+    readable = 0
+    unreadable = raw.n_times
+    while unreadable - readable > 1:
+        middle = (readable + unreadable) // 2
+        if can_read(middle):
+            readable = middle
+        else:
+            unreadable = middle
+    # If nothing is readable, asking for everything makes MNE raise the error that says why.
+    return raw.get_data(stop=readable or None)

@@ -1,6 +1,7 @@
-"""Which reader a file needs, and the formats that need little beyond MNE's."""
+"""Choose the reader for a file. The formats that need little more than MNE's own reader are read here."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,26 +13,32 @@ from analysis.reading.formats.brainvision import read_brainvision
 from analysis.reading.formats.edf import read_edf
 from analysis.reading.formats.epochs import is_epochs_file
 from analysis.reading.formats.headbands import read_headband
-from analysis.reading.formats.names import KNOWN, main_file, suffix_of
+from analysis.reading.formats.names import KNOWN_FORMATS, main_file, suffix_of
 from analysis.reading.formats.through_mne import read_with
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError
 
+_FDT_VALUE_BYTES = 4
+_ANT_SIGNATURES = (b"RIFF", b"RF64")
+_ALTERNATION_TEST_SAMPLES = 20000
+_ALTERNATION_RATIO = 0.7  # Samples alternate if changes over two samples are below this share of those over one.
+_EGI_NET_SIZES = (33, 65, 129, 257)  # With so many channels, the last is the net's reference.
+
 
 def describe_file(given: Path, settings: ReadSettings) -> Description:
-    """Any continuous recording but an XDF."""
+    """Read a continuous recording in any format but XDF. A data or marker file stands for its header."""
     path = main_file(given)
     if path.is_file() and not path.stat().st_size:
         raise OculabError(f"{path} is empty. Copy it again.")
-    found = _describe(path, settings)
-    if path != given:
-        found.notes.append(f"{given.name} belongs to {path.name}, which was read.")
-    return found
-
-
-def _describe(path: Path, settings: ReadSettings) -> Description:
     if is_epochs_file(path):
         raise HoldsEpochs(path)
+    description = _read_by_suffix(path, settings)
+    if path != given:
+        description.notes.append(f"{given.name} belongs to {path.name}, which was read.")
+    return description
+
+
+def _read_by_suffix(path: Path, settings: ReadSettings) -> Description:
     match suffix_of(path):
         case ".vhdr" | ".ahdr":
             return read_brainvision(path)
@@ -40,64 +47,90 @@ def _describe(path: Path, settings: ReadSettings) -> Description:
         case ".fif":
             return read_with(path, "FIF", mne.io.read_raw_fif, "V")
         case ".set":
-            return _eeglab(path)
+            return _read_eeglab(path)
         case ".cnt":
-            return _cnt(path, settings.cnt_format)
+            return _read_ant(path) if _is_ant(path) else _read_neuroscan(path, settings.cnt_format)
         case ".mff" | ".raw":
-            return _egi(path)
+            return _read_egi(path)
         case ".npz":
-            raise OculabError(f"{path} is no continuous recording. `oculab gaze` reads EEGEyeNet's position task.")
+            raise OculabError(f"{path} is not a continuous recording. `oculab gaze` reads EEGEyeNet's position task.")
         case ".gdf":
             return read_with(path, "GDF", mne.io.read_raw_gdf, "uV")
         case ".cdt" | ".dap":
             return read_with(path, "Curry", mne.io.read_raw_curry, "uV")
-        case ".txt" | ".csv" | ".tsv" if found := read_headband(path):
-            return found
+        case ".txt" | ".csv" | ".tsv":
+            return read_headband(path) or _read_unknown(path)
+    return _read_unknown(path)
+
+
+def _read_unknown(path: Path) -> Description:
+    """Let MNE guess the format."""
     try:
         return read_with(path, "a recording", mne.io.read_raw, "V")
     except OculabError as error:
-        if "pip install" in str(error):
+        if "pip install" in str(error):  # MNE knows the format, but needs another package for it.
             raise
-        raise OculabError(f"{path} is of no format that oculab or MNE can read. {KNOWN}") from None
+        raise OculabError(f"{path} is not in a format that oculab or MNE can read. {KNOWN_FORMATS}") from None
 
 
-def _eeglab(path: Path) -> Description:
-    found = read_with(path, "EEGLAB", mne.io.read_raw_eeglab, "uV")
-    beside = [other for other in path.parent.iterdir() if other.name.lower() == f"{path.stem.lower()}.fdt"]
-    if beside and (extra := beside[0].stat().st_size / 4 / len(found.samples) - len(found.info.channels)) >= 1:
-        raise OculabError(
-            f"{beside[0].name} holds {extra:.0f} more channels' worth of samples than {path} describes, so they would "
-            "be scrambled. The two are from different saves: save the data set again in EEGLAB."
-        )
-    return found
+def _read_eeglab(path: Path) -> Description:
+    """Read a .set file, and check that its .fdt file does not hold more channels than it describes."""
+    description = read_with(path, "EEGLAB", mne.io.read_raw_eeglab, "uV")
+    data_name = f"{path.stem.lower()}.fdt"
+    data_file = next((other for other in path.parent.iterdir() if other.name.lower() == data_name), None)
+    if data_file:
+        n_stored = data_file.stat().st_size / _FDT_VALUE_BYTES / len(description.samples)
+        n_extra = n_stored - len(description.info.channels)
+        if n_extra >= 1:
+            raise OculabError(
+                f"{data_file.name} holds {n_extra:.0f} more channels' worth of samples than {path} describes, so they "
+                "would be scrambled. The two are from different saves: save the data set again in EEGLAB."
+            )
+    return description
 
 
-def _cnt(path: Path, width: str) -> Description:
-    """ANT and Neuroscan share the extension."""
+def _is_ant(path: Path) -> bool:
+    """Tell ANT's files from Neuroscan's, which have the same extension."""
     with path.open("rb") as file:
-        if file.read(4) in (b"RIFF", b"RF64"):
-            # antio crashes the whole process when it is asked for a birthday that a file lacks.
-            with patch("antio.parser.read_subject_info", return_value=("", "", 0, None)):
-                return read_with(path, "ANT", mne.io.read_raw_ant, "uV")
-    other = {"auto": "int16 or int32", "int16": "int32", "int32": "int16"}[width]
-    fix = f"Its sample width may be misjudged: try --cnt-format {other}."
-    found = read_with(path, "Neuroscan", lambda file: mne.io.read_raw_cnt(file, data_format=width), "uV", fix)
-    start = found.samples[:20000]
-    # 32-bit samples read as 16-bit ones: every other sample of a channel is another channel's.
-    if width != "int32" and np.abs(start[2:] - start[:-2]).sum() < 0.7 * np.abs(np.diff(start, axis=0)).sum():
+        return file.read(4) in _ANT_SIGNATURES
+
+
+def _read_ant(path: Path) -> Description:
+    # antio crashes the whole process when it is asked for a date of birth that the file lacks.
+    with patch("antio.parser.read_subject_info", return_value=("", "", 0, None)):
+        return read_with(path, "ANT", mne.io.read_raw_ant, "uV")
+
+
+def _read_neuroscan(path: Path, sample_format: str) -> Description:
+    """Read a Neuroscan file, and check the width of its samples: "int16", "int32", or "auto" for MNE's guess."""
+    alternative = {"auto": "int16 or int32", "int16": "int32", "int32": "int16"}[sample_format]
+    advice = f"Its sample width may be misjudged: try --cnt-format {alternative}."
+    reader = partial(mne.io.read_raw_cnt, data_format=sample_format)
+    description = read_with(path, "Neuroscan", reader, "uV", advice)
+    if sample_format != "int32" and _samples_alternate(description.samples):
         raise OculabError(f"{path}: its samples alternate between two signals. Read it with --cnt-format int32.")
-    if found.warnings and width == "int32":
-        raise OculabError(f"{path} has too few bytes for samples of 32 bits. {fix}")
-    return replace(found, unit_hint=fix)
+    if sample_format == "int32" and description.warnings:
+        raise OculabError(f"{path} has too few bytes for samples of 32 bits. {advice}")
+    return replace(description, unit_hint=advice)
 
 
-def _egi(path: Path) -> Description:
-    found = read_with(path, "EGI", mne.io.read_raw_egi, "uV")
-    channels = found.info.channels
+def _samples_alternate(samples: np.ndarray) -> bool:
+    """Detect 32-bit samples that were read as 16-bit ones. Every other sample is then from another channel."""
+    beginning = samples[:_ALTERNATION_TEST_SAMPLES]
+    change_over_two = np.abs(beginning[2:] - beginning[:-2]).sum()
+    change_over_one = np.abs(np.diff(beginning, axis=0)).sum()
+    return change_over_two < _ALTERNATION_RATIO * change_over_one
+
+
+def _read_egi(path: Path) -> Description:
+    """Read an EGI recording, and note which channel is the net's reference."""
+    description = read_with(path, "EGI", mne.io.read_raw_egi, "uV")
+    channels = description.info.channels
     for channel in channels:
-        if channel["type"] == "stim":  # a line for each code, which MNE has made annotations of already
+        # There is one such channel for each code, and MNE has already made annotations of them.
+        if channel["type"] == "stim":
             channel["type"] = "misc"
     net = [channel for channel in channels if channel["type"] == "eeg"]
-    if len(net) in (33, 65, 129, 257):  # the last is the net's reference
-        found.info = replace(found.info, notes={"reference": net[-1]["label"]})
-    return found
+    if len(net) in _EGI_NET_SIZES:
+        description.info = replace(description.info, notes={"reference": net[-1]["label"]})
+    return description
