@@ -1,1 +1,1 @@
-"""Gaze position from EEG (Fuhl et al. 2023)."""
+"""Decode the position of gaze on the screen from the EEG (after Fuhl et al. 2023)."""

@@ -1,154 +1,265 @@
-"""A session as the continuous decoder sees it: frames without a high-pass, their labels, and the known targets."""
+"""The time course of a session, as the continuous decoder needs it: unfiltered frames, their gaze, and known targets.
+
+Data are split by window for all gaze models. The functions here translate between windows and frames, so that the
+continuous decoder is trained and tested on the same splits as the others.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.gaze.continuous import Continuous, Follower, Frames, fit_continuous
+from analysis.gaze.continuous import Continuous, Follower, Frames, Segment, fit_continuous
 from analysis.reading.recording import Recording
+from analysis.reading.track import Track
 from analysis.signals import stretches
 from protocols.markers import Marker
 
-_REACTION_S = 0.45
-_ANCHOR_S = (0.02, 0.14)  # after a dot has gone, the eyes stay on its place for at least this long
-_FRESH_S = 0.1
+_REACTION_S = 0.45  # The eyes are taken to be on a dot from this long after it appeared.
+_MAX_DOT_S = 10  # A dot that was shown for longer is not used as a known target.
+# After a dot has gone, the eyes are still on its position between these two times.
+_ANCHOR_START_S = 0.02
+_ANCHOR_STOP_S = 0.14
+_DOT_ENDS = ("dot", "validation_point", "block_end", "validation")
+_INTERRUPTIONS = ("pause", "run_end")
+_MAX_TRACKER_LAG_S = 0.1  # A frame is labelled only if the tracker has a sample this close to it.
+_CHUNK_SAMPLES = 8192  # Frames are computed in chunks, to save memory.
+_NULL_SHIFT_RANGE = (0.3, 0.7)  # For the null test, labels are rotated by a random share of their length.
+
+
+class Trial(NamedTuple):
+    """The time for which one dot was shown. In free viewing, every half second is a trial without a dot."""
+
+    block: int
+    """The block's number within the session, counted from 1."""
+    start_s: float
+    stop_s: float
+    dot_px: np.ndarray | None
 
 
 class Targets:
-    """Where markers say that the eyes are. A dot counts only once it has gone, so it never answers for itself."""
+    """Works out from the markers at which moments the position of the eyes is known.
+
+    A dot is used only after it has gone, so it cannot help the decoder while gaze at that dot is being scored.
+    """
 
     def __init__(self, mm_per_px: float) -> None:
-        self._mm_per_px, self._dot = mm_per_px, list[Marker]()
+        self._mm_per_px = mm_per_px
+        self._dot: Marker | None = None
         self._known: list[tuple[float, np.ndarray]] = []
 
     def see(self, marker: Marker) -> None:
-        if screen := marker.fields.get("rig", {}).get("screen"):
+        """Take the next marker. A dot that ends, or a ball that is correctly selected, gives a known target."""
+        screen = marker.fields.get("rig", {}).get("screen")
+        if screen:
             self._mm_per_px = 10 * screen["width_cm"] / screen["width_px"]
-        if marker.event in ("dot", "validation_point", "block_end", "validation", "pause", "run_end"):
-            for dot in self._dot:
-                if marker.event not in ("pause", "run_end") and _REACTION_S < marker.time - dot.time < 10:
-                    self.add(marker.time, np.array([dot["x"], dot["y"]]) * self._mm_per_px)
-            self._dot = [marker] if "x" in marker.fields else []
-        elif marker.event == "trigger" and marker.fields.get("wanted") and "x" in marker.fields:
-            self.add(marker.time, np.array([marker["x"], marker["y"]]) * self._mm_per_px)
+        has_position = "x" in marker.fields
+        if marker.event in _DOT_ENDS or marker.event in _INTERRUPTIONS:
+            dot = self._dot
+            if dot is not None and marker.event in _DOT_ENDS and _REACTION_S < marker.time - dot.time < _MAX_DOT_S:
+                self.add(marker.time, self._position_mm(dot))
+            self._dot = marker if has_position else None
+        elif marker.event == "trigger" and marker.fields.get("wanted") and has_position:
+            self.add(marker.time, self._position_mm(marker))
 
-    def add(self, time: float, place_mm: np.ndarray) -> None:
-        self._known.append((time, place_mm))
+    def _position_mm(self, marker: Marker) -> np.ndarray:
+        return np.array([marker["x"], marker["y"]]) * self._mm_per_px
+
+    def add(self, time: float, position_mm: np.ndarray) -> None:
+        """Note that the eyes rest on this position just after `time`."""
+        self._known.append((time, position_mm))
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """For frames in the order of time; NaN where no target is known."""
+        """Return the target at each time, as (times, 2) in mm, or NaN where none is known.
+
+        Times must ascend from call to call, because targets that lie in the past are forgotten.
+        """
         targets = np.full((len(times), 2), np.nan)
-        for time, place in self._known:
-            targets[(times >= time + _ANCHOR_S[0]) & (times < time + _ANCHOR_S[1])] = place
-        self._known = [each for each in self._known if not len(times) or each[0] + _ANCHOR_S[1] > times[-1]]
+        if not len(times):
+            return targets
+        for time, position in self._known:
+            targets[(times >= time + _ANCHOR_START_S) & (times < time + _ANCHOR_STOP_S)] = position
+        self._known = [(time, position) for time, position in self._known if time + _ANCHOR_STOP_S > times[-1]]
         return targets
 
 
 @dataclass
 class Course:
+    """One session, frame by frame."""
+
     ch_names: list[str]
     frames: np.ndarray
-    """(frames, channels) in microvolts."""
+    """The signals as (frames, channels), in microvolts."""
     rate: float
+    """The number of frames per second."""
     edges: list[int]
+    """The boundaries of the unbroken segments, in frames."""
     ends: np.ndarray
     """Each frame's last sample in the recording."""
     gaze: np.ndarray
-    """In mm, and NaN outside the blocks, where it was not seen, and where the signals are bad."""
+    """The labels as (frames, 2) in mm. They are NaN outside the blocks, and where gaze is unknown or a signal bad."""
     targets: np.ndarray
+    """The known targets as (frames, 2) in mm, and NaN elsewhere."""
     blocks: np.ndarray
+    """Each frame's block number, or 0 outside the blocks."""
     spans: np.ndarray
-    """For each of the session's windows, the frames over which its label was taken."""
+    """For each window of the session, the start and stop of the frames that its label belongs to, as (windows, 2)."""
     mains_hz: float
     mm_per_px: float
 
     def only(self, ch_names: Sequence[str]) -> "Course":
+        """Return a copy that has only these channels, in this order."""
         columns = [self.ch_names.index(name) for name in ch_names]
         return replace(self, ch_names=list(ch_names), frames=self.frames[:, columns])
 
     def follow(self, model: Continuous, anchored: bool = False) -> np.ndarray:
-        parts = [slice(*part) for part in pairwise(self.edges)]
-        return np.vstack(
-            [Follower(model)(self.frames[part], self.targets[part] if anchored else None) for part in parts]
-        )
+        """Decode gaze as (frames, 2) in mm, starting afresh after each gap. If `anchored`, use the known targets."""
+        decoded = []
+        for start, stop in pairwise(self.edges):
+            targets = self.targets[start:stop] if anchored else None
+            follower = Follower(model)
+            decoded.append(follower(self.frames[start:stop], targets))
+        return np.vstack(decoded)
 
 
-def read_course(
-    recording: Recording, rows: list[int], blocks: Sequence[tuple[int, float, float, np.ndarray | None]], tracked: bool
-) -> Course:
-    """`blocks` has each stretch's block, start, end and dot in pixels. `spans` is left to the caller."""
-    mains_hz, mm_per_px = recording.rig.eeg.mains_hz, recording.rig.screen.mm_per_px
-    frames, ends, edges = [], [], [0]
-    for start, stop in pairwise(recording.edges):
-        framer = Frames(recording.sfreq, mains_hz)
-        for first in range(start, stop, 8192):
-            values, last = framer(recording.data[rows, first : min(stop, first + 8192)])
-            frames.append(values)
-            ends.append(first + last)
-        edges.append(sum(map(len, ends)))
-    samples = np.concatenate(ends)
-    times = recording.times[samples] - framer.delay_s
-    gaze, numbers = np.full((len(times), 2), np.nan), np.zeros(len(times), int)
-    for block, began, ended, dot in blocks:
-        numbers[(times >= began) & (times < ended)] = block
-        if dot is not None:
-            gaze[(times >= began + _REACTION_S) & (times < ended)] = dot
-    if tracked and (track := recording.gaze):
-        nearest = track.times.searchsorted(times).clip(max=len(track.times) - 1)
-        gaze = np.where(np.abs(track.times[nearest] - times)[:, None] < _FRESH_S, track.values[nearest], np.nan)
-    gaze[numbers == 0] = np.nan
+def read_course(recording: Recording, rows: list[int], trials: Sequence[Trial], tracked: bool) -> Course:
+    """Turn the channels `rows` into frames, labelled by the tracker if `tracked`, and otherwise by the dots.
+
+    The caller fills in `spans` once it has cut the windows.
+    """
+    mains_hz = recording.rig.eeg.mains_hz
+    mm_per_px = recording.rig.screen.mm_per_px
+    frames, ends, edges = _frames_of_recording(recording, rows)
+    framer = Frames(recording.sfreq, mains_hz)
+    end_times = recording.times[ends]
+    middle_times = end_times - framer.delay_s
+
+    gaze_px = np.full((len(frames), 2), np.nan)
+    blocks = np.zeros(len(frames), int)
+    for trial in trials:
+        before_stop = middle_times < trial.stop_s
+        blocks[(middle_times >= trial.start_s) & before_stop] = trial.block
+        if trial.dot_px is not None:
+            gaze_px[(middle_times >= trial.start_s + _REACTION_S) & before_stop] = trial.dot_px
+    if tracked and recording.gaze:
+        gaze_px = _tracker_gaze_at(recording.gaze, middle_times)
+    gaze_px[blocks == 0] = np.nan
+
     targets = Targets(mm_per_px)
     for marker in recording.markers:
         targets.see(marker)
-    names, rate = [recording.ch_names[row] for row in rows], recording.sfreq / framer.hop
-    known, spans = targets.at(recording.times[samples]), np.zeros((0, 2), int)
     return Course(
-        names, np.vstack(frames), rate, edges, samples, gaze * mm_per_px, known, numbers, spans, mains_hz, mm_per_px
+        ch_names=[recording.ch_names[row] for row in rows],
+        frames=frames,
+        rate=recording.sfreq / framer.hop,
+        edges=edges,
+        ends=ends,
+        gaze=gaze_px * mm_per_px,
+        targets=targets.at(end_times),
+        blocks=blocks,
+        spans=np.zeros((0, 2), int),
+        mains_hz=mains_hz,
+        mm_per_px=mm_per_px,
     )
 
 
-def rows_of(courses: Sequence[Course], rows: np.ndarray) -> list[tuple[Course, np.ndarray]]:
-    """Windows are numbered through all sessions. This gives each session that has any its own numbers."""
-    starts = np.cumsum([0, *(len(course.spans) for course in courses)])
-    own = [rows[(rows >= first) & (rows < last)] - first for first, last in pairwise(starts)]
-    return [(course, each) for course, each in zip(courses, own, strict=True) if len(each)]
+def _frames_of_recording(recording: Recording, rows: list[int]) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Return the `frames`, `ends` and `edges` of a `Course`."""
+    frames = []
+    ends = []
+    edges = [0]
+    for start, stop in pairwise(recording.edges):
+        framer = Frames(recording.sfreq, recording.rig.eeg.mains_hz)
+        for first in range(start, stop, _CHUNK_SAMPLES):
+            chunk = recording.data[rows, first : min(stop, first + _CHUNK_SAMPLES)]
+            chunk_frames, chunk_ends = framer(chunk)
+            frames.append(chunk_frames)
+            ends.append(first + chunk_ends)
+        edges.append(sum(map(len, ends)))
+    return np.vstack(frames), np.concatenate(ends), edges
 
 
-def frames_of(course: Course, rows: np.ndarray) -> np.ndarray:
-    """The labelled frames from each of these windows up to the next window, so that splits share none."""
-    owner = course.spans[:, 0].searchsorted(np.arange(len(course.frames)), "right") - 1
-    own_block = course.blocks == course.blocks[course.spans[owner, 0]]
-    return np.isin(owner, rows) & own_block & np.isfinite(course.gaze[:, 0])
+def _tracker_gaze_at(gaze: Track, times: np.ndarray) -> np.ndarray:
+    """Return the tracker's next sample after each time, or NaN if that is too far away."""
+    following = gaze.times.searchsorted(times).clip(max=len(gaze.times) - 1)
+    close_enough = np.abs(gaze.times[following] - times) < _MAX_TRACKER_LAG_S
+    return np.where(close_enough[:, None], gaze.values[following], np.nan)
+
+
+def _windows_by_session(courses: Sequence[Course], rows: np.ndarray) -> list[tuple[Course, np.ndarray]]:
+    """Divide windows that are numbered through all sessions among the sessions, and renumber them within each."""
+    by_session = []
+    first = 0
+    for course in courses:
+        last = first + len(course.spans)
+        windows = rows[(rows >= first) & (rows < last)] - first
+        if len(windows):
+            by_session.append((course, windows))
+        first = last
+    return by_session
+
+
+def _labelled_frames(course: Course, windows: np.ndarray) -> np.ndarray:
+    """Return a mask of the labelled frames that belong to these windows.
+
+    A frame belongs to the last window that began before it in the same block, so no two splits share a frame.
+    """
+    window_starts = course.spans[:, 0]
+    window_of_frame = window_starts.searchsorted(np.arange(len(course.frames)), "right") - 1
+    same_block = course.blocks == course.blocks[window_starts[window_of_frame]]
+    return np.isin(window_of_frame, windows) & same_block & np.isfinite(course.gaze[:, 0])
 
 
 def fit_on(courses: Sequence[Course], rows: np.ndarray, shuffle_seed: int | None = None) -> Continuous | None:
-    pieces = []
-    for course, own in rows_of(courses, rows):
-        known = frames_of(course, own)
-        gaze = np.where(known[:, None], course.gaze, np.nan)
-        if shuffle_seed is not None:  # the labels of another time, which keeps their own course
-            gaze[known] = np.roll(
-                gaze[known], round(np.random.default_rng(shuffle_seed).uniform(0.3, 0.7) * known.sum()), 0
-            )
-        inside = course.blocks > 0
+    """Fit the continuous decoder to the frames of the windows `rows`. Return None if they are too few.
+
+    With a `shuffle_seed` this is a null test: the labels keep their time course, but are shifted against the signals.
+    """
+    segments: list[Segment] = []
+    for course, windows in _windows_by_session(courses, rows):
+        labelled = _labelled_frames(course, windows)
+        gaze = np.where(labelled[:, None], course.gaze, np.nan)
+        if shuffle_seed is not None:
+            share = np.random.default_rng(shuffle_seed).uniform(*_NULL_SHIFT_RANGE)
+            gaze[labelled] = np.roll(gaze[labelled], round(share * labelled.sum()), axis=0)
+        in_block = course.blocks > 0
         for first, last in pairwise(course.edges):
-            parts = (slice(first + a, first + b) for a, b in stretches(inside[first:last]))
-            pieces += [(course.frames[part], gaze[part]) for part in parts if known[part].sum() > course.rate]
-    return fit_continuous(pieces, courses[0].rate) if pieces else None
+            for start, stop in stretches(in_block[first:last]):
+                span = slice(first + start, first + stop)
+                if labelled[span].sum() > course.rate:  # A segment needs more than one second of labels.
+                    segments.append((course.frames[span], gaze[span]))
+    return fit_continuous(segments, courses[0].rate) if segments else None
 
 
-def predict_on(
-    courses: Sequence[Course], model: Continuous, rows: np.ndarray, anchored: bool = False
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Gaze for each window; and frame by frame, the decoded gaze, the true gaze and the window that it belongs to."""
-    windows, decoded, true, owners, done = [], [], [], [], 0
-    for course, own in rows_of(courses, rows):
-        followed, known = course.follow(model, anchored), frames_of(course, own)
-        windows += [followed[first:last].mean(axis=0) for first, last in course.spans[own]]
-        decoded.append(followed[known])
-        true.append(course.gaze[known])
-        owners.append(rows[done + course.spans[own, 0].searchsorted(np.flatnonzero(known), "right") - 1])
-        done += len(own)
-    return np.array(windows), np.vstack(decoded), np.vstack(true), np.concatenate(owners)
+class Followed(NamedTuple):
+    """The continuous decoder's output for some windows, in mm."""
+
+    windows: np.ndarray
+    """The mean decoded gaze of each window, as (windows, 2)."""
+    decoded: np.ndarray
+    """The decoded gaze in each labelled frame, as (frames, 2)."""
+    true: np.ndarray
+    """The labels of those frames."""
+    rows: np.ndarray
+    """The window that each of those frames belongs to."""
+
+
+def predict_on(courses: Sequence[Course], model: Continuous, rows: np.ndarray, anchored: bool = False) -> Followed:
+    """Run the decoder through whole sessions, and return its output for the windows `rows`, which must ascend."""
+    window_means = []
+    decoded = []
+    true = []
+    frame_rows = []
+    n_done = 0
+    for course, windows in _windows_by_session(courses, rows):
+        gaze = course.follow(model, anchored)
+        labelled = _labelled_frames(course, windows)
+        window_means += [gaze[start:stop].mean(axis=0) for start, stop in course.spans[windows]]
+        decoded.append(gaze[labelled])
+        true.append(course.gaze[labelled])
+        window_of_frame = course.spans[windows, 0].searchsorted(np.flatnonzero(labelled), "right") - 1
+        frame_rows.append(rows[n_done + window_of_frame])
+        n_done += len(windows)
+    return Followed(np.array(window_means), np.vstack(decoded), np.vstack(true), np.concatenate(frame_rows))

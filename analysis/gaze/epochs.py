@@ -1,4 +1,4 @@
-"""A grid session's windows for others to use: as MNE's epochs, and small enough for a whole study."""
+"""Export the windows of a grid session: as `mne.Epochs` for users, and in a small file for the analysis of a study."""
 
 from pathlib import Path
 from typing import Any
@@ -13,26 +13,30 @@ from analysis.settings import AnalysisSettings
 from analysis.signals import bin_means
 
 WINDOWS = "windows.npz"
-_WINDOW_SAMPLES = 50
+_SAVED_TIME_BINS = 50  # Saved windows are averaged down to this length, so that a whole study fits in memory.
 
 
 def fixation_epochs(recording: Recording, settings: AnalysisSettings) -> Any:
+    """Return the session's windows as `mne.Epochs` in volts, with their gaze positions as metadata."""
     samples = session_samples(recording, settings.gaze, settings.seed)
-    starts = samples.courses[0].ends[samples.courses[0].spans[:, 0]]
+    course = samples.courses[0]
+    onsets = course.ends[course.spans[:, 0]]
     runs = recording.runs()
-    numbers = np.searchsorted([run.start.time for run in runs], recording.times[starts]) - 1
-    metadata = samples.table.drop(columns="participant").assign(
-        run=[runs[n].start["run"] for n in numbers], condition="dot"
-    )
+    run_indices = np.searchsorted([run.start.time for run in runs], recording.times[onsets]) - 1
+    run_numbers = [runs[index].start["run"] for index in run_indices]
+    metadata = samples.table.drop(columns="participant").assign(run=run_numbers, condition="dot")
     info = recording.info([recording.ch_names.index(name) for name in samples.ch_names])
-    info["bads"] = []  # they are interpolated
-    return as_epochs(
-        1e-6 * samples.take(np.arange(len(starts))).transpose(0, 2, 1), info, starts.tolist(), metadata, 0.0
-    )
+    info["bads"] = []  # Bad channels have been interpolated.
+    volts = 1e-6 * samples.take(samples.all_rows).transpose(0, 2, 1)
+    return as_epochs(volts, info, onsets.tolist(), metadata, 0.0)
 
 
 def save_windows(session: Path, out: Path, settings: AnalysisSettings) -> None:
-    samples = session_samples(load_recording(session, settings.read), settings.gaze, settings.seed)
-    means = bin_means(samples.n_times, min(_WINDOW_SAMPLES, samples.n_times)).T.astype(np.float32)
-    x = np.concatenate([means @ batch for batch in samples.batches(np.arange(len(samples.table)))])
-    np.savez(out / WINDOWS, x=x, table=samples.table[COLUMNS[1:]].to_numpy(float), ch_names=samples.ch_names)
+    """Save a session's downsampled windows, their table and the channel names in the folder `out`."""
+    recording = load_recording(session, settings.read)
+    samples = session_samples(recording, settings.gaze, settings.seed)
+    n_bins = min(_SAVED_TIME_BINS, samples.n_times)
+    averaging = bin_means(samples.n_times, n_bins).T.astype(np.float32)
+    windows = np.concatenate([averaging @ batch for batch in samples.batches(samples.all_rows)])
+    without_participant = samples.table[COLUMNS[1:]].to_numpy(float)
+    np.savez(out / WINDOWS, x=windows, table=without_participant, ch_names=samples.ch_names)

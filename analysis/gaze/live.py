@@ -1,4 +1,4 @@
-"""Gaze position from the EEG as it arrives, as a stream that can stand in for a tracker."""
+"""Decode gaze from the EEG as it arrives, into a stream that can stand in for an eye tracker."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -15,10 +15,13 @@ from protocols.errors import OculabError
 from protocols.markers import Marker
 from protocols.streams import StreamInfo
 
-_BREAK_S = 0.5
+_RESTART_GAP_S = 0.5  # After a longer gap the decoder starts afresh: an amplifier that reconnects has new offsets.
+# Models that release 0.1.0 saved do not say what their error was measured on.
+_MEASURED_ON_IN_0_1 = "fixations of grid dots; it is larger in free viewing"
 
 
 def gaze_decoder(path: Path) -> LiveDecoder:
+    """Load a saved gaze model as a live decoder. It must be continuous, or have been trained with a causal filter."""
     model, card = load_gaze_model(path)
     if model.continuous:
         return ContinuousDecoder(model.continuous, card)
@@ -30,77 +33,98 @@ def gaze_decoder(path: Path) -> LiveDecoder:
     return WindowDecoder(model, card)
 
 
-def _stream(card: ModelCard, rate: float, delay_s: float) -> StreamInfo:
+def _stream_info(card: ModelCard, rate: float, delay_s: float) -> StreamInfo:
+    """Describe the output stream. Its notes state the delay, and the error that the model had in its test."""
     channels = [{"label": axis, "type": f"Screen{axis.upper()}", "eye": "both", "unit": "mm"} for axis in "xy"]
-    notes = {"origin": "centre", "method": card.method, "delay_s": f"{delay_s:g}"}
-    notes |= {name: f"{card.details[name]:.2f}" for name in ("mean_distance_mm", "mean_distance_deg")}
-    notes["measured_on"] = card.details.get("measured_on", "fixations of grid dots; it is larger in free viewing")
+    notes = {
+        "origin": "centre",
+        "method": card.method,
+        "delay_s": f"{delay_s:g}",
+        "mean_distance_mm": f"{card.details['mean_distance_mm']:.2f}",
+        "mean_distance_deg": f"{card.details['mean_distance_deg']:.2f}",
+        "measured_on": card.details.get("measured_on", _MEASURED_ON_IN_0_1),
+    }
     return StreamInfo(GAZE_STREAM, "Gaze", channels, rate, notes=notes)
 
 
 class ContinuousDecoder:
-    """Markers are optional. With them it re-anchors at each dot and each selected ball."""
+    """Runs a continuous model live. It works without markers; with them, it corrects its drift at each known target."""
 
     needs_markers = True
 
     def __init__(self, model: Continuous, card: ModelCard) -> None:
-        self.ch_names, self.sfreq, self._model, self._mains_hz = (
-            card.ch_names,
-            card.sfreq,
-            model,
-            card.preprocessing["mains_hz"],
-        )
-        self._targets, self._last_time = Targets(card.preprocessing["mm_per_px"]), np.nan
-        self._start()
-        self.outputs = [_stream(card, float(model.rate), self._frames.delay_s)]
+        self.ch_names = card.ch_names
+        self.sfreq = card.sfreq
+        self._model = model
+        self._mains_hz = card.preprocessing["mains_hz"]
+        self._targets = Targets(card.preprocessing["mm_per_px"])
+        self._last_time = np.nan
+        self._restart()
+        self.outputs = [_stream_info(card, float(model.rate), self._framer.delay_s)]
 
-    def _start(self) -> None:
-        self._frames, self._follower = Frames(self.sfreq, self._mains_hz), Follower(self._model)
+    def _restart(self) -> None:
+        self._framer = Frames(self.sfreq, self._mains_hz)
+        self._follower = Follower(self._model)
 
     def see(self, marker: Marker) -> None:
+        """Take a marker of the task. Dots and selected balls are known targets."""
         self._targets.see(marker)
 
     def anchor(self, time: float, x_mm: float, y_mm: float) -> None:
-        """Say where the eyes rest for the 0.15 s from `time` on, before those samples are processed."""
+        """State where the eyes rest for the 0.15 s from `time` on. Call this before those samples are processed."""
         self._targets.add(time, np.array([x_mm, y_mm]))
 
     def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
-        breaks = np.flatnonzero(np.diff(times, prepend=self._last_time) > _BREAK_S).tolist()
-        stamps, positions = [], []
-        for number, (start, stop) in enumerate(pairwise([0, *breaks, len(times)])):
-            if number:  # an amplifier that comes back has other offsets
-                self._start()
-            frames, ends = self._frames(data[:, start:stop])
-            stamps.append(times[start + ends])
-            positions.append(self._follower(frames, self._targets.at(stamps[-1])))
-        self._last_time = times[-1] if len(times) else self._last_time
+        """Decode a chunk of (channels, samples) in volts. Return the time stamps, and gaze as (frames, 2) in mm."""
+        intervals_s = np.diff(times, prepend=self._last_time)
+        gaps = np.flatnonzero(intervals_s > _RESTART_GAP_S).tolist()
+        stamps = []
+        positions = []
+        for index, (start, stop) in enumerate(pairwise([0, *gaps, len(times)])):
+            if index > 0:
+                self._restart()
+            frames, ends = self._framer(data[:, start:stop])
+            frame_times = times[start + ends]
+            stamps.append(frame_times)
+            positions.append(self._follower(frames, self._targets.at(frame_times)))
+        if len(times):
+            self._last_time = times[-1]
         return [(np.concatenate(stamps), np.vstack(positions))]
 
 
 class WindowDecoder:
+    """Runs a model of windows live, by applying it to the latest window about 25 times a second."""
+
     needs_markers = False
 
     def __init__(self, model: GazeModel, card: ModelCard) -> None:
+        self.ch_names = card.ch_names
+        self.sfreq = card.sfreq
         self._model = model
-        self.ch_names, self.sfreq, self._length = card.ch_names, card.sfreq, card.details["n_times"]
-        self._filter, self._hop = (
-            causal_filter(card.sfreq, card.preprocessing["causal_band_hz"]),
-            max(1, round(card.sfreq / RATE_HZ)),
-        )
-        self._window, self._seen = np.zeros((self._length, len(self.ch_names)), np.float32), 0
-        self.outputs = [_stream(card, card.sfreq / self._hop, card.preprocessing["causal_delay_s"])]
-        self._model.predict(self._window[None])  # traces a network
+        self._filter = causal_filter(card.sfreq, card.preprocessing["causal_band_hz"])
+        self._window_samples = card.details["n_times"]
+        self._hop_samples = max(1, round(card.sfreq / RATE_HZ))
+        self._window = np.zeros((self._window_samples, len(self.ch_names)), np.float32)
+        self._n_seen = 0
+        self.outputs = [_stream_info(card, card.sfreq / self._hop_samples, card.preprocessing["causal_delay_s"])]
+        # A network is compiled at its first call, which is slow. That must not happen while the stream is running.
+        self._model.predict(self._window[None])
 
     def see(self, marker: Marker) -> None:
-        pass
+        """Ignore the marker."""
 
     def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
-        recent = np.vstack([self._window, self._filter(1e6 * data).T.astype(np.float32)])
-        ends = [
-            end
-            for end in range((-self._seen - 1) % self._hop, len(times), self._hop)
-            if self._seen + end + 1 >= self._length
-        ]
-        positions = [self._model.predict(recent[None, end + 1 : end + 1 + self._length])[0] for end in ends]
-        self._window, self._seen = recent[-self._length :], self._seen + len(times)
+        """Decode a chunk of (channels, samples) in volts. Return the time stamps, and gaze as (windows, 2) in mm."""
+        filtered = self._filter(1e6 * data).T.astype(np.float32)
+        recent = np.vstack([self._window, filtered])
+        # A window ends at every hop, counted from the start of the stream, once enough samples have come to fill it.
+        first_end = (-self._n_seen - 1) % self._hop_samples
+        hop_ends = range(first_end, len(times), self._hop_samples)
+        ends = [end for end in hop_ends if self._n_seen + end + 1 >= self._window_samples]
+        positions = []
+        for end in ends:
+            window = recent[end + 1 : end + 1 + self._window_samples]
+            positions.append(self._model.predict(window[None])[0])
+        self._window = recent[-self._window_samples :]
+        self._n_seen += len(times)
         return [(times[ends], np.array(positions).reshape(-1, 2))]

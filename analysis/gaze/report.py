@@ -1,9 +1,10 @@
-"""The gaze analysis's report and files, from its result."""
+"""Write the report, the tables and the model of a gaze analysis. The report's sentences are in report.j2."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from analysis.gaze.baselines import FIXED_ORDER, LAST_SACCADE
 from analysis.gaze.errors import error_table
@@ -19,66 +20,108 @@ from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
 
 _TEXT = prose(__file__)
+_BASELINES = ("ridge", LAST_SACCADE, "mean")
+_CURVE_SHARES = (0.25, 0.5, 0.75, 1)  # A regression's learning curve refits it to these shares of the training data.
+_MIN_CURVE_WINDOWS = 3
 
 
 def write_report(report: Report, result: GazeResult, settings: AnalysisSettings, model: Path) -> AnalysisResult:
-    """`report` has its quality section already."""
-    tested, samples, scores = result.tested, result.tested.samples, result.scores.table
-    table = samples.table.iloc[np.concatenate(tested.rows)]
-    x, y = np.concatenate(tested.windows[result.method]).T
-    table = table.assign(predicted_x_mm=x, predicted_y_mm=y, error_mm=np.hypot(x - table["x_mm"], y - table["y_mm"]))
-    report.save_table(table, "predictions")
-    report.heading("Error")
-    windows = scores[scores["subset"] == "all"]
-    report.table(error_table(windows), _TEXT.errors(len(table), result.split, set(windows["method"])))
-    report.figure(predictions_figure(table), "predictions", _TEXT.predictions(samples.free_viewing))
-    if names := [name for name in (CONTINUOUS, result.method) if name in tested.moments]:
-        report.heading("Following the eyes")
-        report.table(
-            error_table(scores.query("subset == @MOMENTS and method in [@names[0], @ANCHORED]")), _TEXT.moments()
-        )
-        decoded, true = tested.moments_of(names[0])
-        figure = course_figure(decoded, true[["x_mm", "y_mm"]].to_numpy(), samples.courses[0].rate)
-        report.figure(figure, "course", _TEXT.course(samples.courses[0].ch_names))
+    """Complete a report that already has its section on data quality, and save any new model in the folder `model`."""
+    samples = result.tested.samples
+    scores = result.scores.table
+    window_scores = scores[scores["subset"] == "all"]
+    _add_errors(report, result, window_scores)
+    _add_moments(report, result, scores)
     if result.training and result.model:
         _add_learning(report, samples, *result.training, result.model, result.card.ch_names)
-    report.warnings += [FIXED_ORDER] * samples.fixed_order
-    own = windows[windows["method"] == result.method].set_index("metric")
-    errors = windows.query("metric == 'mean_distance_mm'").set_index("method")["value"].to_dict()
-    beside = {
-        name: errors[name] for name in ("ridge", LAST_SACCADE, "mean") if name in errors and name != result.method
-    }
-    verdict = _TEXT.verdict(result, own.loc["mean_distance_mm"], own.loc["mean_distance_deg", "value"], beside)
-    keep = result.model and not settings.gaze.shuffle_labels
-    saved = save_gaze_model(model, result.model, result.card) if keep and result.model else None
-    methods = _TEXT.methods(settings.gaze, result, MOMENTS in set(scores["subset"]), ANCHORED)
+    if samples.fixed_order:
+        report.warnings.append(FIXED_ORDER)
+    verdict = _verdict(result, window_scores)
+    saved = None
+    if result.model and not settings.gaze.shuffle_labels:
+        saved = save_gaze_model(model, result.model, result.card)
+    has_continuous = MOMENTS in set(scores["subset"])
+    methods = _TEXT.methods(settings.gaze, result, has_continuous, ANCHORED)
     return report.finish(verdict, methods, scores, settings, ["gaze"], saved)
+
+
+def _add_errors(report: Report, result: GazeResult, window_scores: pd.DataFrame) -> None:
+    """Add every model's error on the test windows, and the main model's predictions."""
+    tested = result.tested
+    table = tested.samples.table.iloc[np.concatenate(tested.rows)]
+    x, y = np.concatenate(tested.windows[result.method]).T
+    errors_mm = np.hypot(x - table["x_mm"], y - table["y_mm"])
+    table = table.assign(predicted_x_mm=x, predicted_y_mm=y, error_mm=errors_mm)
+    report.save_table(table, "predictions")
+    report.heading("Error")
+    report.table(error_table(window_scores), _TEXT.errors(len(table), result.split, set(window_scores["method"])))
+    report.figure(predictions_figure(table), "predictions", _TEXT.predictions(tested.samples.free_viewing))
+
+
+def _add_moments(report: Report, result: GazeResult, scores: pd.DataFrame) -> None:
+    """Add the frame-by-frame error and time course of the continuous decoder, if one was tested."""
+    tested = result.tested
+    name = CONTINUOUS if CONTINUOUS in tested.moments else result.method
+    if name not in tested.moments:
+        return
+    report.heading("Following the eyes")
+    shown = (scores["subset"] == MOMENTS) & scores["method"].isin([name, ANCHORED])
+    report.table(error_table(scores[shown]), _TEXT.moments())
+    decoded, true = tested.moments_of(name)
+    course = tested.samples.courses[0]
+    figure = course_figure(decoded, true[["x_mm", "y_mm"]].to_numpy(), course.rate)
+    report.figure(figure, "course", _TEXT.course(course.ch_names))
+
+
+def _verdict(result: GazeResult, window_scores: pd.DataFrame) -> str:
+    """State the main model's mean distance beside those of the baselines."""
+    own = window_scores[window_scores["method"] == result.method].set_index("metric")
+    distances = window_scores[window_scores["metric"] == "mean_distance_mm"]
+    distance_of = distances.set_index("method")["value"].to_dict()
+    baselines = {name: distance_of[name] for name in _BASELINES if name in distance_of and name != result.method}
+    return _TEXT.verdict(result, own.loc["mean_distance_mm"], own.loc["mean_distance_deg", "value"], baselines)
 
 
 def _add_learning(
     report: Report, samples: Samples, positions: np.ndarray, split: Split, model: GazeModel, ch_names: list[str]
 ) -> None:
+    """Add the learning curve and the spatial filters of the member with the largest share, if it has them."""
     report.heading("What was learned")
-    name = max(model.shares, key=lambda each: model.shares[each])
+    name = max(model.shares, key=lambda member_name: model.shares[member_name])
     member = model.members[name]
-    if history := list(getattr(member, "history", ())):
-        figure = learning_figure(np.c_[np.arange(len(history)) + 1, history], "Training epoch")
-        report.figure(figure, "learning", _TEXT.learning(name))
+    history = getattr(member, "history", ())
+    if len(history):
+        curve = np.c_[np.arange(len(history)) + 1, history]
+        report.figure(learning_figure(curve, "Training epoch"), "learning", _TEXT.learning(name))
     elif name in ("ridge", "kernel"):
-        curve = []
-        for count in sorted({max(3, round(share * len(split.train))) for share in (0.25, 0.5, 0.75, 1)}):
-            part = replace(split, train=split.train[:count])
-            fitted = (fit_kernel if name == "kernel" else fit_ridge)(samples, positions, part)
-            errors = (
-                mean_distance(predict_rows(fitted, samples, r), positions[r]) for r in (part.train, part.validation)
-            )
-            curve.append([count, *errors])
-        report.figure(learning_figure(np.array(curve), "Training windows"), "learning", _TEXT.learning(name))
-    if (filters := getattr(member, "spatial_filters", None)) is not None:
-        titles = ("Across", "Upward") if name == CONTINUOUS else [f"Filter {n + 1}" for n in range(len(filters))]
-        maps = {title: row / (np.abs(row).max() or 1) for title, row in zip(titles, filters, strict=True)}
-        info = make_info(ch_names, "eeg", samples.sfreq, samples.montage)
-        drawn = scalp_maps(info, maps, "Weight (share of the largest)", 6)
-        report.figure(drawn, "filters", _TEXT.filters(name))
-        if drawn is None:
-            report.text(_TEXT.no_positions())
+        curve = _regression_curve(name, samples, positions, split)
+        report.figure(learning_figure(curve, "Training windows"), "learning", _TEXT.learning(name))
+    filters = getattr(member, "spatial_filters", None)
+    if filters is not None:
+        _add_filters(report, name, filters, samples, ch_names)
+
+
+def _regression_curve(name: str, samples: Samples, positions: np.ndarray, split: Split) -> np.ndarray:
+    """Refit to growing parts of the training data. Return rows of their size, training error and validation error."""
+    fit = fit_kernel if name == "kernel" else fit_ridge
+    sizes = {max(_MIN_CURVE_WINDOWS, round(share * len(split.train))) for share in _CURVE_SHARES}
+    curve = []
+    for size in sorted(sizes):
+        train = split.train[:size]
+        fitted = fit(samples, positions, replace(split, train=train))
+        train_error = mean_distance(predict_rows(fitted, samples, train), positions[train])
+        validation_error = mean_distance(predict_rows(fitted, samples, split.validation), positions[split.validation])
+        curve.append([size, train_error, validation_error])
+    return np.array(curve)
+
+
+def _add_filters(report: Report, name: str, filters: np.ndarray, samples: Samples, ch_names: list[str]) -> None:
+    """Add a scalp map of each spatial filter. `filters` is (filters, channels)."""
+    numbered = [f"Filter {index + 1}" for index in range(len(filters))]
+    titles = ["Across", "Upward"] if name == CONTINUOUS else numbered
+    maps = {title: weights / (np.abs(weights).max() or 1) for title, weights in zip(titles, filters, strict=True)}
+    info = make_info(ch_names, "eeg", samples.sfreq, samples.montage)
+    figure = scalp_maps(info, maps, "Weight (share of the largest)", 6)
+    report.figure(figure, "filters", _TEXT.filters(name))
+    if figure is None:
+        report.text(_TEXT.no_positions())

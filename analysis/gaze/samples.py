@@ -1,4 +1,8 @@
-"""Windows of EEG with their gaze positions, in memory or on disk, and how they are split."""
+"""The data set for gaze models, and its division into training, validation and test data.
+
+A "sample" is meant here as in machine learning: one window of EEG with its gaze position. A window is identified by
+its row in `Samples.table`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,13 +15,20 @@ import pandas as pd
 from analysis.gaze.course import Course
 from protocols.errors import OculabError, listing
 
-_BATCH = 64
-_HELD = 0.15
+_BATCH_WINDOWS = 64
+_HELD_OUT_SHARE = 0.15  # EEGEyeNet holds out this share for the test, and as much again for validation.
+_MIN_GROUPS = 3  # Training, validation and test each need a participant or a block of their own.
+# A calibration of a minute or two has too few blocks. If it has enough windows, it is cut into equal parts in time.
+_MIN_WINDOWS_FOR_TIME_PARTS = 25
+_TIME_PARTS = 5
 
 
 @dataclass(frozen=True)
 class DiskArray:
-    """Rows read one at a time. A memory map would count every page that it had touched as this process's."""
+    """An array in a file, in C order from the byte `offset` on, whose rows are read when they are needed.
+
+    A memory map would be simpler, but every page that it had touched would count as this process's memory.
+    """
 
     path: Path
     offset: int
@@ -38,119 +49,152 @@ class DiskArray:
 
 @dataclass
 class Samples:
+    """Windows of EEG, in memory or on disk, with their gaze positions."""
+
     parts: Sequence[np.ndarray | DiskArray]
-    """Each is (windows, times, channels), in microvolts."""
+    """The windows, in consecutive parts. Each part is (windows, times, channels), in microvolts."""
     table: pd.DataFrame
-    """A row a window: participant, block, x_mm, y_mm, dot_x_mm, dot_y_mm, distance_cm. Origin at the centre, y up."""
+    """One row for each window: participant, block, x_mm, y_mm, dot_x_mm, dot_y_mm and distance_cm.
+
+    Positions have their origin at the centre of the screen, and y points up.
+    """
     ch_names: list[str]
     sfreq: float
     simulated: bool
     sources: list[str]
+    """The identity of each session or file that the windows came from."""
     montage: str | None = None
     notes: list[str] = field(default_factory=list)
     fixed_order: bool = True
-    """As the published grid has it."""
+    """Whether the dots came in a fixed order, as they do in the published grid."""
     courses: list[Course] = field(default_factory=list)
-    """Of each session that the windows were cut from."""
+    """The time course of each session that the windows were cut from, for the continuous decoder."""
     free_viewing: bool = False
+    """Whether any windows come from a task without dots."""
 
     @property
     def n_times(self) -> int:
+        """The number of time samples in a window."""
         return self.parts[0].shape[1]
 
     @property
+    def all_rows(self) -> np.ndarray:
+        """The row of every window."""
+        return np.arange(len(self.table))
+
+    @property
     def positions(self) -> np.ndarray:
+        """The labels, as (windows, 2) in mm."""
         return self.table[["x_mm", "y_mm"]].to_numpy(float)
 
     def take(self, rows: np.ndarray) -> np.ndarray:
-        result, start = np.empty((len(rows), self.n_times, len(self.ch_names)), np.float32), 0
+        """Load these windows, as (windows, times, channels) in float32."""
+        windows = np.empty((len(rows), self.n_times, len(self.ch_names)), np.float32)
+        start = 0
         for part in self.parts:
             inside = (rows >= start) & (rows < start + len(part))
             if inside.any():
-                result[inside] = part[rows[inside] - start]
+                windows[inside] = part[rows[inside] - start]
             start += len(part)
-        if not np.isfinite(result).all():
-            raise OculabError(
-                f"The windows {listing(rows[~np.isfinite(result).all(axis=(1, 2))])} hold values that are no "
-                "numbers. Drop them."
-            )
-        return result
+        if not np.isfinite(windows).all():
+            bad_rows = rows[~np.isfinite(windows).all(axis=(1, 2))]
+            raise OculabError(f"The windows {listing(bad_rows)} hold values that are not numbers. Drop them.")
+        return windows
 
     def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        for start in range(0, len(rows), _BATCH):
-            yield self.take(rows[start : start + _BATCH])
+        """Load these windows a few at a time, so that they need not fit in memory together."""
+        for start in range(0, len(rows), _BATCH_WINDOWS):
+            yield self.take(rows[start : start + _BATCH_WINDOWS])
 
 
 @dataclass(frozen=True)
 class Split:
+    """The rows for training, validation and test."""
+
     train: np.ndarray
     validation: np.ndarray
     test: np.ndarray
     description: str
+    """Words for the report, which follow "Split"."""
 
 
 def split_samples(table: pd.DataFrame) -> Split:
-    """EEGEyeNet's rule, the last 15% for test and as many before them for validation, and never by window."""
-    people = sorted(set(table["participant"]), key=natural_order)
-    person = table["participant"].map({name: rank for rank, name in enumerate(people)}).to_numpy()
-    if len(people) >= 3:
-        return _by_groups(person, "participant")
-    if len(people) == 1:
-        return _by_groups(table["block"].to_numpy(), "block, within one participant")
-    train, validation = hold_out_last(table, np.flatnonzero(person == 0))
-    return Split(
-        train,
-        validation,
-        np.flatnonzero(person == 1),
-        "by participant: one for training, whose last blocks validate, and one for test",
-    )
+    """Split by EEGEyeNet's rule: the last 15% of participants are the test, and as many before them validate.
+
+    A single participant is split by block. Windows of the same block are never separated.
+    """
+    participants = sorted(set(table["participant"]), key=natural_order)
+    ranks = table["participant"].map({name: rank for rank, name in enumerate(participants)}).to_numpy()
+    if len(participants) >= _MIN_GROUPS:
+        return _split_by_groups(ranks, "participant")
+    if len(participants) == 1:
+        return _split_by_groups(table["block"].to_numpy(), "block, within one participant")
+    train, validation = hold_out_last(table, np.flatnonzero(ranks == 0))
+    test = np.flatnonzero(ranks == 1)
+    description = "by participant: one for training, whose last blocks validate, and one for test"
+    return Split(train, validation, test, description)
 
 
 def splits_in_turn(table: pd.DataFrame) -> list[Split]:
-    """One participant is tested on all blocks in turn, each time with the part before it for validation.
+    """Cross-validate one participant: each part of the blocks is the test in turn, and the part before it validates.
 
-    The last split is EEGEyeNet's, and the only one for several participants.
+    The last of these splits is EEGEyeNet's. For several participants, that is the only one.
     """
     if table["participant"].nunique() > 1:
         return [split_samples(table)]
-    short = table["block"].nunique() < 3 and len(table) >= 25  # a calibration of a minute or two
-    values, ranks = np.unique(np.arange(len(table)) * 5 // len(table) if short else table["block"], return_inverse=True)
-    _by_groups(ranks, "block")  # refuses too few
-    parts = (len(values) - 1 - ranks) // math.ceil(_HELD * len(values))  # counted from the end
-    count = int(parts.max()) + 1
-    description = (
-        f"by {'time' if short else 'block'}, within one participant: each of {count} parts was the test in turn"
-    )
+    n_windows = len(table)
+    by_time = table["block"].nunique() < _MIN_GROUPS and n_windows >= _MIN_WINDOWS_FOR_TIME_PARTS
+    groups = np.arange(n_windows) * _TIME_PARTS // n_windows if by_time else table["block"].to_numpy()
+    ranks, n_groups = _rank_groups(groups)
+    parts = (n_groups - 1 - ranks) // _n_held_out(n_groups)  # Part 0 is the last in time.
+    n_parts = int(parts.max()) + 1
+    unit = "time" if by_time else "block"
+    description = f"by {unit}, within one participant: each of {n_parts} parts was the test in turn"
     splits = []
-    for part in reversed(range(count)):
-        test, validation = parts == part, parts == (part + 1) % count
-        splits.append(
-            Split(np.flatnonzero(~test & ~validation), np.flatnonzero(validation), np.flatnonzero(test), description)
-        )
+    for part in reversed(range(n_parts)):
+        test = parts == part
+        validation = parts == (part + 1) % n_parts
+        train = ~test & ~validation
+        splits.append(Split(np.flatnonzero(train), np.flatnonzero(validation), np.flatnonzero(test), description))
     return splits
 
 
 def natural_order(name: str) -> tuple[int, float, str]:
+    """A sort key that puts numeric IDs first and in numeric order, so that "2" comes before "10"."""
     return (0, float(name), "") if name.isdecimal() else (1, 0, name)
 
 
 def hold_out_last(table: pd.DataFrame, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Training and validation rows: the last participants validate, or within one the last blocks."""
+    """Divide `rows` into training and validation rows. The last participants validate, or of one the last blocks."""
     column = "participant" if table["participant"].iloc[rows].nunique() > 1 else "block"
-    groups = pd.factorize(table[column].iloc[rows])[0]
-    if not groups.max():
+    ranks, groups = pd.factorize(table[column].iloc[rows])
+    if len(groups) < 2:
         raise OculabError("There is only one block to train and validate on. Record at least two.")
-    late = groups > groups.max() - math.ceil(_HELD * (groups.max() + 1))
-    return rows[~late], rows[late]
+    held_out = ranks >= len(groups) - _n_held_out(len(groups))
+    return rows[~held_out], rows[held_out]
 
 
-def _by_groups(groups: np.ndarray, name: str) -> Split:
-    values, ranks = np.unique(groups, return_inverse=True)
-    if len(values) < 3:
+def _n_held_out(n_groups: int) -> int:
+    return math.ceil(_HELD_OUT_SHARE * n_groups)
+
+
+def _rank_groups(groups: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the rank of each window's group, and the number of groups. Raise an error if they are too few to split."""
+    distinct, ranks = np.unique(groups, return_inverse=True)
+    if len(distinct) < _MIN_GROUPS:
         raise OculabError(
-            f"There are {len(values)} blocks with fixations; training, validation and test need three. Record more."
+            f"There are {len(distinct)} blocks with fixations; training, validation and test need three. Record more."
         )
-    held = math.ceil(_HELD * len(values))
-    role = np.digitize(ranks, [len(values) - 2 * held, len(values) - held])
-    description = f"by {name}: {len(values) - 2 * held} for training, {held} for validation and {held} for test"
-    return Split(np.flatnonzero(role == 0), np.flatnonzero(role == 1), np.flatnonzero(role == 2), description)
+    return ranks, len(distinct)
+
+
+def _split_by_groups(groups: np.ndarray, name: str) -> Split:
+    """Use the first groups for training, the next for validation and the last for the test."""
+    ranks, n_groups = _rank_groups(groups)
+    n_held_out = _n_held_out(n_groups)
+    n_train = n_groups - 2 * n_held_out
+    train = ranks < n_train
+    test = ranks >= n_train + n_held_out
+    validation = ~train & ~test
+    description = f"by {name}: {n_train} for training, {n_held_out} for validation and {n_held_out} for test"
+    return Split(np.flatnonzero(train), np.flatnonzero(validation), np.flatnonzero(test), description)
