@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from protocols.channels import find_channel
 from protocols.errors import OculabError, listing
+from protocols.rig.channels import find_channel
 from protocols.settings import FORMAT
 from protocols.version import __version__
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, PrivateAttr
 
-from protocols.devices import Unit
+from protocols.rig.devices import Unit
 from protocols.settings import Name, Settings, Text, parse_settings, read_toml
 
 IntentMethod = Literal["auto", "lda", "eegnet", "eegnet-2017"]

@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # for editors
     from oculab.sessions import check, init, load_protocol, replay, run, simulate_devices
     from oculab.signals import extract_eog, find_blinks, find_saccades, read_epochs
     from protocols.errors import OculabError
-    from protocols.rig import load_rig
+    from protocols.rig.settings import load_rig
     from protocols.version import __version__
 
 pin()

@@ -10,8 +10,8 @@ from analysis.results.places import Destination, beside_real_results, control_na
 from analysis.settings import AnalysisSettings, GazeMethod, load_settings
 from analysis.settings_search import settings_for
 from protocols.errors import OculabError, require_choice
-from protocols.imitation import ImitationProtocol
-from protocols.session import sessions_of
+from protocols.session.folder import sessions_of
+from protocols.tasks.imitation import ImitationProtocol
 
 if TYPE_CHECKING:
     from analysis.bids.export import ExportResult
@@ -231,7 +231,7 @@ def train_eog_svm(
     from analysis.results.folder import ResultsFolder
     from oculab.dispatch import write_results
     from oculab.sessions import run
-    from protocols.catalogue import load_protocol
+    from protocols.tasks.catalogue import load_protocol
 
     if simulate and paths:
         raise OculabError("Give recordings or --simulate, not both.")

@@ -11,11 +11,11 @@ from experiments.lsl.inlet import Directory
 from experiments.lsl.scope import configure
 from experiments.wirings.headless import Headless
 from experiments.wirings.interfaces import Judge, Site
-from protocols.decoders import LiveDecoder, Training
-from protocols.eeg_format import EegFormat
-from protocols.rig import Rig
-from protocols.session import SessionFolder, SessionHeader
-from protocols.streams import StreamInfo, StreamMatch, pick
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.rig.streams import StreamInfo, StreamMatch, pick
+from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.signals.decoders import LiveDecoder, Training
 
 MODEL = "closed-loop-model"
 

@@ -14,9 +14,9 @@ from experiments.lsl.devices import connect
 from experiments.lsl.feed import Feed, serve_decoder
 from experiments.lsl.scope import configure
 from oculab.rigs import RigSource, as_rig
-from protocols.decoders import LiveDecoder
 from protocols.errors import OculabError
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.signals.decoders import LiveDecoder
 
 
 def load_decoder(model: str | Path) -> LiveDecoder:

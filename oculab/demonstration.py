@@ -7,9 +7,9 @@ from analysis.progress import track
 from analysis.study.run import StudyResult
 from oculab.analyses import study
 from oculab.sessions import run
-from protocols.catalogue import load_protocol
 from protocols.errors import OculabError
-from protocols.session import find_sessions
+from protocols.session.folder import find_sessions
+from protocols.tasks.catalogue import load_protocol
 
 
 def demo(out: str | Path = "oculab-demo", *, seed: int | None = None) -> StudyResult:

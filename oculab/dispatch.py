@@ -10,8 +10,8 @@ from analysis.settings import AnalysisSettings
 from analysis.study.jobs import Job, Section, Study, attempt
 from oculab.tasks import BALLS, GRID, IMITATION, TASKS, TaskParts, parts_of
 from protocols.errors import OculabError
-from protocols.procedure import BaseProtocol
-from protocols.session import SessionFolder
+from protocols.session.folder import SessionFolder
+from protocols.tasks.base import BaseProtocol
 
 if TYPE_CHECKING:
     from analysis.reporting.report import AnalysisResult
@@ -52,7 +52,7 @@ def _task_of(path: Path, settings: AnalysisSettings) -> TaskParts:
     from analysis.reading.formats.names import is_xdf, suffix_of
     from analysis.reading.formats.vendors import describe_file
     from analysis.reading.task_log import read_task_log
-    from protocols.streams import MARKERS
+    from protocols.rig.streams import MARKERS
     from protocols.xdf.read import read_xdf
 
     if SessionFolder(path).exists:

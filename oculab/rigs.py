@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from protocols.decoders import GAZE_STREAM
-from protocols.rig import Rig, load_rig
+from protocols.rig.settings import Rig, load_rig
+from protocols.signals.decoders import GAZE_STREAM
 
 RigSource = Rig | str | Path | None
 

@@ -17,13 +17,13 @@ from experiments.simulation.role import Role
 from experiments.wirings.interfaces import Sources
 from oculab.rigs import RigSource, as_rig
 from oculab.tasks import BUILT_IN, parts_of
-from protocols import catalogue
-from protocols.catalogue import Protocol
 from protocols.errors import OculabError, listing, require_choice
-from protocols.own import OwnProtocol
-from protocols.rig import Rig
-from protocols.rig_file import RIG_FILE, new_rig_text
-from protocols.session import SessionFolder, SessionHeader
+from protocols.rig.file import RIG_FILE, new_rig_text
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.tasks import catalogue
+from protocols.tasks.catalogue import Protocol
+from protocols.tasks.own import OwnProtocol
 from protocols.template import commented_toml
 
 

@@ -5,11 +5,11 @@ from pkgutil import resolve_name
 from typing import Any
 
 from analysis.results import contents as results
-from protocols.balls import BallsProtocol
-from protocols.grid import GridProtocol
-from protocols.imitation import ImitationProtocol
-from protocols.own import OwnProtocol
-from protocols.procedure import BaseProtocol
+from protocols.tasks.balls import BallsProtocol
+from protocols.tasks.base import BaseProtocol
+from protocols.tasks.grid import GridProtocol
+from protocols.tasks.imitation import ImitationProtocol
+from protocols.tasks.own import OwnProtocol
 
 
 @dataclass(frozen=True)

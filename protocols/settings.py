@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from protocols.errors import OculabError, did_you_mean
-from protocols.units import NAMED, volts_per
+from protocols.rig.units import NAMED, volts_per
 
 MAX_FILE_BYTES = 1_000_000
 FORMAT = 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from protocols.balls import Balls
+from protocols.tasks.balls import Balls
 from stimuli.portable import cos, sin, uniform
 
 _DOT_RADIUS, _RING_RADIUS = 0.05, 0.36  # in diameters

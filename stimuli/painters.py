@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 from psychopy import visual
 
 from protocols.errors import OculabError
-from protocols.procedure import BaseProtocol
+from protocols.tasks.base import BaseProtocol
 from stimuli import ball_images, views
 from stimuli.face import draw_face
 from stimuli.wrapping import wrapped

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from protocols.errors import OculabError
-from protocols.procedure import BaseProtocol
-from protocols.rig import Patch, Rig
+from protocols.rig.settings import Patch, Rig
+from protocols.tasks.base import BaseProtocol
 from stimuli import desktop
 from stimuli.views import BlackView, RatingView, TextView, View
 

@@ -14,7 +14,7 @@ from PyQt6.QtWidgets import QApplication
 import oculab
 from experiments.monitor import qt
 from oculab.cli import windows
-from protocols.electrodes import State
+from protocols.signals.electrodes import State
 from tests.support import QUICK, faulty, save
 
 LEFT = Qt.MouseButton.LeftButton

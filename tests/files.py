@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from scipy.io import savemat
 
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 from protocols.xdf.write import XdfWriter
 
 NAMES = ["AF7", "Fp1", "Fp2", "AF8"]

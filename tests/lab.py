@@ -15,9 +15,9 @@ from experiments.lsl.inlet import Directory
 from experiments.lsl.outlet import LslPublisher, open_outlet, push, task_streams
 from experiments.lsl.scope import library
 from experiments.recording.recorder import RecorderProcess
-from protocols.markers import Marker
-from protocols.rig import Eeg, Lsl
-from protocols.streams import MARKERS, StreamInfo
+from protocols.rig.settings import Eeg, Lsl
+from protocols.rig.streams import MARKERS, StreamInfo
+from protocols.session.markers import Marker
 from tests.support import OCULAB, ROOT, read_whole, save, shifted, unique, wait_for
 
 _LABRECORDER = """

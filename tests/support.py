@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import oculab
-from protocols.session import SessionFolder
+from protocols.session.folder import SessionFolder
 from protocols.template import commented_toml
 
 ROOT = Path(__file__).resolve().parent.parent

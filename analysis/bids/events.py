@@ -9,10 +9,10 @@ import pandas as pd
 
 from analysis.bids.sidecars import read_table, update_json, write_table
 from analysis.reading.recording import Recording
-from protocols.markers import EVENTS, Marker
-from protocols.runs import attempts
-from protocols.screen import Screen
-from protocols.triggers import code_of
+from protocols.rig.screen import Screen
+from protocols.rig.triggers import code_of
+from protocols.session.markers import EVENTS, Marker
+from protocols.session.runs import attempts
 
 # These send no trigger, so their codes lie above those of a port's eight lines.
 _UNSENT_CODES = {"patch_test": 256, "BAD_gap": 257, "BAD_pause": 258, "BAD_redone": 259}

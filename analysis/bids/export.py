@@ -15,7 +15,7 @@ from analysis.results.folder import results_folder
 from analysis.results.places import Destination
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError
-from protocols.session import SessionFolder, SessionHeader, distinct_sessions
+from protocols.session.folder import SessionFolder, SessionHeader, distinct_sessions
 from protocols.version import __version__
 
 

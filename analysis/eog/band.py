@@ -10,8 +10,8 @@ from analysis.mending import LOST_SHARE, mend
 from analysis.reading.recording import Recording
 from analysis.settings import EogSettings
 from analysis.signals import butterworth, notch, robust_sd, stretches, zero_phase
-from protocols.channels import HEO, VEO, find_channel
 from protocols.errors import OculabError, listing
+from protocols.rig.channels import HEO, VEO, find_channel
 
 MINUS = np.array([[-1.0, 0, 0, 1], [-1, 1, 1, -1]])
 """HEO and VEO by the minus rule, from electrodes ordered left to right."""

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from analysis.eog.band import Trial
 from analysis.reporting.plots import BLUE, COLOURS, MARKS, ORANGE, SKY, new_figure
-from protocols.channels import HEO, VEO
-from protocols.imitation import MOVEMENTS
+from protocols.rig.channels import HEO, VEO
+from protocols.tasks.imitation import MOVEMENTS
 
 _SHOWN_S = 20.0
 

@@ -16,10 +16,10 @@ from analysis.eog.saccades import Eyes, find_saccades
 from analysis.glitches import mend_glitches
 from analysis.models import ModelCard, load_arrays, load_card, model_folder
 from analysis.signals import CausalFilter, butterworth, notch
-from protocols.channels import HEO, VEO
-from protocols.decoders import Output
-from protocols.markers import Marker
-from protocols.streams import DECODED_PREFIX, StreamInfo
+from protocols.rig.channels import HEO, VEO
+from protocols.rig.streams import DECODED_PREFIX, StreamInfo
+from protocols.session.markers import Marker
+from protocols.signals.decoders import Output
 
 _SHARP_HZ = 30.0
 _CONTEXT_S = 6.0  # more than any event and its wait, so the history that decides an event is always whole

@@ -9,7 +9,7 @@ from analysis.eog.jammes import LOWPASS_HZ, BlinkThresholds, find_blinks
 from analysis.eog.threshold_saccades import SaccadeThresholds, find_saccades
 from analysis.models import ModelCard
 from analysis.signals import CausalFilter, butterworth
-from protocols.decoders import Output
+from protocols.signals.decoders import Output
 
 _CONTEXT_S = 5.0
 _SACCADE_WAIT_S = 1.3

@@ -11,8 +11,8 @@ from analysis.eog.filters import anchored_weights, calibrated_weights, without_m
 from analysis.progress import track
 from analysis.settings import EogSettings
 from analysis.signals import correlation
-from protocols.channels import HEO, VEO
 from protocols.errors import listing
+from protocols.rig.channels import HEO, VEO
 
 if TYPE_CHECKING:
     from analysis.eog.separation import Separation

@@ -21,8 +21,8 @@ from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings, EogSettings
 from analysis.signals import CausalFilter, butterworth
-from protocols.channels import HEO, VEO
 from protocols.errors import OculabError
+from protocols.rig.channels import HEO, VEO
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from analysis.eog.methods import Extraction
 from analysis.reporting.report import Report
 from analysis.reporting.tables import Scores, mean_interval
 from analysis.signals import correlation
-from protocols.channels import HEO, VEO
-from protocols.imitation import EYE_MOVEMENTS, MOVEMENTS
+from protocols.rig.channels import HEO, VEO
+from protocols.tasks.imitation import EYE_MOVEMENTS, MOVEMENTS
 
 
 def score_methods(scores: Scores, band: Band, result: Extraction, references: dict[str, np.ndarray]) -> None:

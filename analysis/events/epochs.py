@@ -13,9 +13,9 @@ from analysis.montage import bad_channels
 from analysis.reading.recording import Recording
 from analysis.signals import CausalFilter, butterworth
 from protocols.errors import OculabError
-from protocols.imitation import ImitationProtocol
-from protocols.markers import Marker
-from protocols.own import OwnProtocol
+from protocols.session.markers import Marker
+from protocols.tasks.imitation import ImitationProtocol
+from protocols.tasks.own import OwnProtocol
 
 LOWPASS_HZ = 30.0
 _SETTLE_S = 0.15

@@ -16,8 +16,8 @@ from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
 from analysis.study.group import Group
-from protocols.channels import canonical
-from protocols.own import OwnProtocol
+from protocols.rig.channels import canonical
+from protocols.tasks.own import OwnProtocol
 
 AVERAGES = "events-ave.fif"
 _TEXT = prose(__file__)

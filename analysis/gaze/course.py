@@ -15,7 +15,7 @@ from analysis.gaze.continuous import Continuous, Follower, Frames, Segment, fit_
 from analysis.reading.recording import Recording
 from analysis.reading.track import Track
 from analysis.signals import stretches
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 _REACTION_S = 0.45  # The eyes are taken to be on a dot from this long after it appeared.
 _MAX_DOT_S = 10  # A dot that was shown for longer is not used as a known target.

@@ -18,7 +18,7 @@ import pandas as pd
 from analysis.gaze.samples import DiskArray, Samples, natural_order
 from analysis.reading.formats.npy import read_npy_header
 from protocols.errors import OculabError
-from protocols.grid import FIELD_DISTANCE_CM, FIELD_MM_PER_PX, FIELD_PX
+from protocols.tasks.grid import FIELD_DISTANCE_CM, FIELD_MM_PER_PX, FIELD_PX
 
 _CENTRE_PX = np.array(FIELD_PX) / 2
 _MM_PER_PX = FIELD_MM_PER_PX * np.array([1, -1])  # EEGEyeNet's y points down, and ours points up.

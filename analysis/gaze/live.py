@@ -10,10 +10,10 @@ from analysis.gaze.course import Targets
 from analysis.gaze.model import GazeModel, load_gaze_model
 from analysis.gaze.sessions import causal_filter
 from analysis.models import ModelCard
-from protocols.decoders import GAZE_STREAM, LiveDecoder, Output
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
+from protocols.session.markers import Marker
+from protocols.signals.decoders import GAZE_STREAM, LiveDecoder, Output
 
 _RESTART_GAP_S = 0.5  # After a longer gap the decoder starts afresh: an amplifier that reconnects has new offsets.
 # Models that release 0.1.0 saved do not say what their error was measured on.

@@ -17,8 +17,8 @@ from analysis.reporting.report import AnalysisResult, Report
 from analysis.results.folder import ResultsFolder
 from analysis.settings import AnalysisSettings
 from protocols.errors import OculabError, counted
-from protocols.grid import GridProtocol
-from protocols.session import sessions_of
+from protocols.session.folder import sessions_of
+from protocols.tasks.grid import GridProtocol
 
 
 def read_samples(

@@ -19,9 +19,9 @@ from analysis.reading.recording import Recording
 from analysis.reading.track import Track
 from analysis.settings import GazeSettings
 from analysis.signals import CausalFilter, butterworth
-from protocols.channels import find_channel
 from protocols.errors import OculabError, listing
-from protocols.grid import GridProtocol
+from protocols.rig.channels import find_channel
+from protocols.tasks.grid import GridProtocol
 
 COLUMNS = ["participant", "block", "x_mm", "y_mm", "dot_x_mm", "dot_y_mm", "distance_cm"]
 """The columns of `Samples.table`."""

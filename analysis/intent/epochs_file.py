@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis.intent.labelled import Labelled
 from analysis.intent.trials import FOR_AVERAGING
-from protocols.balls import CONDITIONS, INTENTIONAL
-from protocols.channels import canonical
 from protocols.errors import OculabError, listing
+from protocols.rig.channels import canonical
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL
 
 
 def labelled_epochs(epochs: Any, source: object) -> Labelled:

@@ -7,10 +7,10 @@ import numpy as np
 from analysis.intent.classifier import load_classifier
 from analysis.intent.features import FeatureMaker
 from analysis.signals import History
-from protocols.decoders import INTENT_CHANNELS, INTENT_STREAM, Output
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
+from protocols.session.markers import Marker
+from protocols.signals.decoders import INTENT_CHANNELS, INTENT_STREAM, Output
 
 _KEPT_S = 5.0
 _HOLE_S = 0.06

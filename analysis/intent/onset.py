@@ -5,8 +5,8 @@ import numpy as np
 from analysis.reading.recording import Recording
 from analysis.reading.track import Track
 from analysis.signals import butterworth, robust_sd, stretches, zero_phase
-from protocols import scene
-from protocols.channels import HEO, VEO
+from protocols.rig.channels import HEO, VEO
+from protocols.session import scene
 
 LOOK_BACK_S = 2.0
 _AWAY_S = 0.1  # a shorter lapse is noise, or the lag after a bounce

@@ -18,7 +18,7 @@ from analysis.reporting.prose import prose
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
-from protocols.channels import MICROPHONE, canonical
+from protocols.rig.channels import MICROPHONE, canonical
 
 _TEXT = prose(__file__)
 _BEHAVIOUR = {

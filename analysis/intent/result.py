@@ -19,7 +19,7 @@ from analysis.reading.formats.epochs import read_epochs_file
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores, mean_interval
 from analysis.settings import AnalysisSettings
-from protocols.channels import canonical
+from protocols.rig.channels import canonical
 
 
 @dataclass(frozen=True)

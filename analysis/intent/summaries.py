@@ -9,9 +9,9 @@ from analysis.intent.metrics import share_interval
 from analysis.intent.trials import RULES, Trials
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores, mean_interval
-from protocols.balls import CONDITIONS, INTENTIONAL
-from protocols.counting import best_guess_rate, found_balls
-from protocols.runs import Attempt
+from protocols.session.runs import Attempt
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL
+from protocols.tasks.counting import best_guess_rate, found_balls
 
 LAST_S = 0.1
 _ONSET_RANGE_S = (-0.7, 1.2)

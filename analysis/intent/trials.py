@@ -16,10 +16,10 @@ from analysis.montage import bad_channels
 from analysis.reading.recording import Recording
 from analysis.settings import IntentSettings
 from analysis.signals import butterworth, zero_phase
-from protocols.balls import CONDITIONS, INTENTIONAL, BallsProtocol
-from protocols.channels import HEO, MICROPHONE, VEO, find_channel
 from protocols.errors import OculabError
-from protocols.markers import Marker
+from protocols.rig.channels import HEO, MICROPHONE, VEO, find_channel
+from protocols.session.markers import Marker
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL, BallsProtocol
 
 FOR_AVERAGING = "oculab: for averaging only"
 EPOCH_S = (-1.4, 0.6)

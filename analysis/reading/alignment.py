@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocols.light import TOLERANCE_S, nearest
+from protocols.signals.light import TOLERANCE_S, nearest
 from protocols.xdf.timing import robust_line
 
 _N_ANCHORS = 16

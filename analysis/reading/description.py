@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from protocols.errors import OculabError
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 from protocols.xdf.timing import Gap
 
 GAP_LABEL = "BAD_gap"

@@ -17,11 +17,11 @@ from analysis.reading.formats.vendors import describe_file
 from analysis.reading.recording import Quality, Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
-from protocols.channels import PHOTODIODE
 from protocols.errors import OculabError, counted, listing
-from protocols.light import TOLERANCE_S, find_edges
-from protocols.markers import Marker
-from protocols.rig import Rig
+from protocols.rig.channels import PHOTODIODE
+from protocols.rig.settings import Rig
+from protocols.session.markers import Marker
+from protocols.signals.light import TOLERANCE_S, find_edges
 
 # The two kinds of pulse by which a file can be aligned, as reports name them.
 TRIGGERS = "triggers"

@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.reading.recording import Fault, Recording
 from analysis.signals import stretches
-from protocols import scene
-from protocols.demands import BETWEEN, EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
-from protocols.eeg_format import EegFormat
-from protocols.electrodes import BLOCK_S, HUM, NOISE, WINDOW, Meter, State, judge
+from protocols.rig.eeg_format import EegFormat
+from protocols.session import scene
+from protocols.signals.demands import BETWEEN, EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
+from protocols.signals.electrodes import BLOCK_S, HUM, NOISE, WINDOW, Meter, State, judge
 
 # These stand in `Fault.channel` for faults of the eye tracker and of the display.
 GAZE = "Gaze"

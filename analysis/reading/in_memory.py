@@ -15,9 +15,9 @@ from analysis.reading.load import prepare_recording
 from analysis.reading.recording import Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
-from protocols.channels import find_channel
 from protocols.errors import OculabError
-from protocols.rig import load_rig
+from protocols.rig.channels import find_channel
+from protocols.rig.settings import load_rig
 
 _NAME_IN_MESSAGES = Path("The Raw")
 

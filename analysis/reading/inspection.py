@@ -13,7 +13,7 @@ from analysis.reading.formats.xdf import foreign_marker_streams
 from analysis.reading.task_log import read_task_log
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError, counted
-from protocols.session import SessionHeader, find_sessions
+from protocols.session.folder import SessionHeader, find_sessions
 from protocols.xdf.read import XdfStream, read_xdf
 from protocols.xdf.timing import Gap, clock_ranges, regular_timing, synchronized
 

@@ -16,10 +16,10 @@ from analysis.reading.load import prepare_recording
 from analysis.reading.recording import Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import AnalysisSettings, ReadSettings, load_settings
-from protocols.catalogue import load_protocol
 from protocols.errors import OculabError, counted, listing
-from protocols.rig import Rig, load_rig
+from protocols.rig.settings import Rig, load_rig
 from protocols.settings import read_toml
+from protocols.tasks.catalogue import load_protocol
 from protocols.xdf.timing import Gap
 
 _AMPLITUDE_TEST_S = 60  # The typical amplitude is measured over this much of the recording's start.

@@ -20,12 +20,12 @@ from analysis.reading.task_log import absent_streams, read_gaze, read_task_log, 
 from analysis.reading.track import Track, join_tracks
 from analysis.settings import ReadSettings
 from analysis.signals import stretches
-from protocols.amplitude import hold_last_finite
 from protocols.errors import OculabError, listing
-from protocols.rig import Rig, load_rig
-from protocols.session import SessionFolder, SessionHeader
-from protocols.streams import candidates
-from protocols.xdf.read import XdfFile, read_xdf
+from protocols.rig.settings import Rig, load_rig
+from protocols.rig.streams import candidates
+from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.signals.amplitude import hold_last_finite
+from protocols.xdf.read import NotXdf, XdfFile, read_xdf
 
 _BETWEEN_FILES_S = 60.0  # The pause that is put between two files of a resumed session.
 _MAX_MISSING_SHARE = 0.5  # A channel that lacks more of its samples than this is set to zero, and so counts as flat.
@@ -67,7 +67,7 @@ def _read_session(folder: Path, settings: ReadSettings) -> Recording:
     for file in session.recordings():
         try:
             parts.append(_read_xdf(file, settings))
-        except NoSamples as error:
+        except (NoSamples, NotXdf) as error:
             empty_file_errors.append(str(error))
     if not parts:
         if empty_file_errors:

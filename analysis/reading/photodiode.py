@@ -5,10 +5,10 @@ import numpy as np
 from analysis.reading.external import LIGHT
 from analysis.reading.recording import Fault, Recording
 from analysis.signals import stretches
-from protocols.channels import PHOTODIODE
 from protocols.errors import counted
-from protocols.light import find_edges, light_delays
-from protocols.markers import Marker
+from protocols.rig.channels import PHOTODIODE
+from protocols.session.markers import Marker
+from protocols.signals.light import find_edges, light_delays
 
 DARK = "not following the patch"
 """The `Fault.kind` of a photodiode that has slipped off the patch."""

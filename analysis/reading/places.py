@@ -4,7 +4,7 @@ from pathlib import Path
 
 from analysis.reading.formats.names import is_file
 from protocols.errors import OculabError, listing
-from protocols.session import SessionFolder, find_sessions
+from protocols.session.folder import SessionFolder, find_sessions
 
 
 def locate(path: Path) -> Path:

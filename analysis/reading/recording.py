@@ -13,14 +13,14 @@ import numpy as np
 from analysis.montage import make_info
 from analysis.reading.description import GAP_LABEL, Event
 from analysis.reading.track import Track
-from protocols.channels import find_channel
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
-from protocols.runs import Attempt, attempts
-from protocols.session import SessionHeader
+from protocols.rig.channels import find_channel
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
+from protocols.session.runs import Attempt, attempts
+from protocols.tasks.base import BaseProtocol
 
 _Protocol = TypeVar("_Protocol", bound=BaseProtocol)
 

@@ -8,10 +8,10 @@ import numpy as np
 from analysis.reading.description import Description, Event
 from analysis.reading.recording import Quality, Recording
 from analysis.settings import ReadSettings
-from protocols.amplitude import step_sizes, unit_problem
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.rig import Rig
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.signals.amplitude import step_sizes, unit_problem
 
 _MAX_SCALE_RATIO = 250  # An electrode this far from the median is suspect. A wrong unit prefix gives 1,000.
 _TRIGGER_TYPE = re.compile(r"stim|trig|marker|din", re.IGNORECASE)

@@ -8,12 +8,12 @@ import numpy as np
 from analysis.reading.formats.xdf import device_streams
 from analysis.reading.track import Track, join_tracks
 from protocols.errors import OculabError, listing
-from protocols.gaze_format import GazeFormat
-from protocols.marker_files import restored_from_log
-from protocols.markers import Marker, decode_stream
-from protocols.rig import Rig
-from protocols.session import SessionHeader
-from protocols.streams import MARKERS, SCENE
+from protocols.rig.gaze_format import GazeFormat
+from protocols.rig.settings import Rig
+from protocols.rig.streams import MARKERS, SCENE
+from protocols.session.folder import SessionHeader
+from protocols.session.marker_files import restored_from_log
+from protocols.session.markers import Marker, decode_stream
 from protocols.xdf.read import XdfFile
 from protocols.xdf.timing import synchronized
 

@@ -13,9 +13,9 @@ from analysis.reading.external import LIGHT
 from analysis.reading.recording import Recording
 from analysis.reporting.report import Report
 from analysis.reporting.timeline import fault_table, fault_warnings, timeline_figure
-from protocols.channels import HEO
 from protocols.errors import counted, listing
-from protocols.runs import attempts
+from protocols.rig.channels import HEO
+from protocols.session.runs import attempts
 
 _LATENCY_TOLERANCE_S = 0.04
 

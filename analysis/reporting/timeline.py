@@ -12,9 +12,9 @@ from analysis.reading.faults import FRAMES, GAZE, MARKED
 from analysis.reading.photodiode import DARK
 from analysis.reading.recording import Fault, Recording
 from analysis.reporting.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure
-from protocols.channels import PHOTODIODE
 from protocols.errors import listing
-from protocols.runs import attempts
+from protocols.rig.channels import PHOTODIODE
+from protocols.session.runs import attempts
 
 _LOOKS = {
     "flat": (BLUE, "--"),

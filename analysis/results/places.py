@@ -9,7 +9,7 @@ from pathlib import Path
 
 from analysis.results.contents import Contents
 from analysis.results.manifest import read_manifest
-from protocols.session import SessionFolder
+from protocols.session.folder import SessionFolder
 
 WORKSPACE = ".oculab-unfinished"
 """The folder inside an output folder in which results are built."""

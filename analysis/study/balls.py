@@ -10,8 +10,8 @@ from analysis.study import statistics
 from analysis.study.balls_across import decode_across
 from analysis.study.balls_averages import Sparse, add_averages, add_maps
 from analysis.study.group import Group
-from protocols.balls import CONDITIONS, INTENTIONAL
 from protocols.errors import listing
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL
 
 _TEXT = prose(__file__)
 

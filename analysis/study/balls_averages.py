@@ -9,7 +9,7 @@ from analysis.reporting.plots import scalp_maps
 from analysis.reporting.tables import read_tsv
 from analysis.study import statistics
 from analysis.study.group import Group, weighted_means
-from protocols.balls import CONDITIONS, INTENTIONAL
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL
 
 Sparse = set[tuple[str, str]]
 """The name of a session and a condition, for each that has too few epochs."""

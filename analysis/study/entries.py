@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from protocols.errors import OculabError, did_you_mean
-from protocols.session import SessionHeader, find_duplicates, find_sessions
+from protocols.session.folder import SessionHeader, find_duplicates, find_sessions
 from protocols.settings import read_toml
 
 EXCLUSIONS = "exclusions.toml"

@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.reporting.report import Report
 from analysis.reporting.tables import Scores, mean_interval
 from analysis.settings import AnalysisSettings
-from protocols.session import SessionHeader
+from protocols.session.folder import SessionHeader
 
 _MAX_FOLDS = 6  # so that the work grows in proportion to the participants, not to their square
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from analysis.progress import showing_progress
 from analysis.settings import AnalysisSettings
 from protocols.errors import OculabError
-from protocols.procedure import BaseProtocol
+from protocols.tasks.base import BaseProtocol
 from protocols.version import __version__
 
 

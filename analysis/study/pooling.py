@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from protocols.errors import listing
-from protocols.session import SessionHeader
+from protocols.session.folder import SessionHeader
 
 # The wording, and the order of conditions, differ between participants by design.
 _IMMATERIAL = {"name", "texts", "font", "order"}

@@ -6,13 +6,13 @@ import numpy as np
 
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check, judged
-from protocols.amplitude import unit_problem
-from protocols.channels import find_channel
-from protocols.eeg_format import EegFormat
-from protocols.electrodes import HUM, WINDOW, Meter, State, judge
 from protocols.errors import OculabError, listing
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
+from protocols.rig.channels import find_channel
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.signals.amplitude import unit_problem
+from protocols.signals.electrodes import HUM, WINDOW, Meter, State, judge
+from protocols.tasks.base import BaseProtocol
 from protocols.xdf.timing import regular_timing
 
 _FIX = "Connect or re-gel them, or list them in eeg.ignore."

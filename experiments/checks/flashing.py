@@ -10,10 +10,10 @@ from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, c
 from experiments.lsl.devices import Listener
 from experiments.lsl.inlet import Inlet
 from experiments.wirings.interfaces import TriggerLine
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.rig import Rig
-from protocols.triggers import TEST_CODES
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.rig.triggers import TEST_CODES
 from stimuli.views import TextView
 from stimuli.window import CLOSED, Window
 

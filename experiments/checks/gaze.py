@@ -6,9 +6,9 @@ import numpy as np
 
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check, judged
-from protocols.gaze_format import GazeFormat
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
+from protocols.rig.gaze_format import GazeFormat
+from protocols.rig.settings import Rig
+from protocols.tasks.base import BaseProtocol
 
 FRESHNESS = "Gaze freshness"
 _FRESH_SHARE = 0.8

@@ -8,8 +8,8 @@ import numpy as np
 
 from experiments.checks.results import Check, Status, judged
 from protocols.errors import counted
-from protocols.screen import Screen
-from protocols.streams import StreamInfo
+from protocols.rig.screen import Screen
+from protocols.rig.streams import StreamInfo
 
 
 def check_monitor(count: int, screen: Screen) -> Check:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 
 PROBE_S = 3.0
 

@@ -4,11 +4,11 @@ from experiments.checks.eeg import check_eeg
 from experiments.checks.gaze import check_gaze
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check, judged
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError, counted
-from protocols.gaze_format import GazeFormat
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.gaze_format import GazeFormat
+from protocols.rig.settings import Rig
+from protocols.tasks.base import BaseProtocol
 from protocols.xdf.timing import regular_timing
 
 NAMES = {"eeg": "EEG", "gaze": "Gaze"}

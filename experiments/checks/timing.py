@@ -4,10 +4,10 @@ import numpy as np
 
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check, judged
-from protocols.channels import PHOTODIODE
-from protocols.eeg_format import EegFormat
-from protocols.light import DELAY_RANGE_S, find_edges, light_delays
-from protocols.rig import Rig
+from protocols.rig.channels import PHOTODIODE
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.signals.light import DELAY_RANGE_S, find_edges, light_delays
 from protocols.xdf.timing import regular_timing
 
 FLASHES_S = np.cumsum([0.35, 0.2, 0.25, 0.2, 0.3, 0.2, 0.25, 0.35, 0.2, 0.3])

@@ -1,9 +1,9 @@
 """Between a gaze trigger and a selection: the EEG classifier's say, which the frame loop never waits for."""
 
 from experiments.session.stage import Stage
-from protocols.balls import ClosedLoop
-from protocols.markers import Marker
-from protocols.procedure import Run
+from protocols.session.markers import Marker
+from protocols.tasks.balls import ClosedLoop
+from protocols.tasks.base import Run
 from stimuli.views import TextView
 
 

@@ -10,10 +10,10 @@ from experiments.child import Child, Message
 from experiments.lsl.feed import Feed
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.wirings.headless import Headless
-from protocols.decoders import LiveDecoder, Training, Verdict
 from protocols.errors import OculabError
-from protocols.markers import decode
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session.markers import decode
+from protocols.signals.decoders import LiveDecoder, Training, Verdict
 
 
 def _verdicts(values: np.ndarray) -> dict[int, Verdict]:

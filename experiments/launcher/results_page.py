@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QHBoxLayout, QHeaderView, QTreeWidget, QTreeWidgetIt
 
 from experiments.launcher.commands import Runner, button, hint, typed
 from experiments.launcher.run_page import DATA
-from protocols.overview import Overview, overview
+from protocols.session.overview import Overview, overview
 
 _COLUMNS = ["Participant", "Session", "Task", "Kind", "Started", "State", "Report"]
 

@@ -23,9 +23,9 @@ from experiments.monitor.screens import screens_by_rig_index
 from experiments.monitor.source import Source
 from experiments.monitor.traces import Traces
 from protocols.errors import OculabError
-from protocols.rig import Eeg, Rig
-from protocols.rig_file import RIG_FILE, save_rig
-from protocols.streams import DECODED_PREFIX, MARKERS, SCENE, StreamInfo, StreamMatch, candidates
+from protocols.rig.file import RIG_FILE, save_rig
+from protocols.rig.settings import Eeg, Rig
+from protocols.rig.streams import DECODED_PREFIX, MARKERS, SCENE, StreamInfo, StreamMatch, candidates
 
 _OTHER_SOURCES = {"eeg": {"Its own program records it": "external"}, "gaze": {"No tracker": "none"}}
 _ANY, _BY_NAME = "Whichever is found", "by its name"

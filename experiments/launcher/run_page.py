@@ -17,11 +17,11 @@ from PyQt6.QtWidgets import (
 )
 
 from experiments.launcher.commands import Runner, button, hint, typed
-from protocols.catalogue import protocols_in
 from protocols.errors import OculabError
-from protocols.overview import Overview, next_participant, overview
-from protocols.rig_file import RIG_FILE
-from protocols.session import SessionFolder, SessionHeader
+from protocols.rig.file import RIG_FILE
+from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.session.overview import Overview, next_participant, overview
+from protocols.tasks.catalogue import protocols_in
 
 DATA = "data"
 _STILL_IN_THE_CHAIR_S = 4 * 3600  # The participant of a session that stopped this recently may still be there.

@@ -12,8 +12,8 @@ from experiments.launcher.rig_page import RigPage
 from experiments.launcher.run_page import RunPage
 from experiments.lsl.scope import configure
 from protocols.errors import OculabError
-from protocols.rig import Rig, load_rig
-from protocols.rig_file import RIG_FILE
+from protocols.rig.file import RIG_FILE
+from protocols.rig.settings import Rig, load_rig
 
 
 class Launcher(QMainWindow):

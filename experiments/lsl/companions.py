@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from experiments.checks.results import Check
 from experiments.lsl.inlet import Inlet
 from protocols.errors import did_you_mean, listing
-from protocols.streams import DECODED_PREFIX, MARKERS, SCENE, StreamInfo, StreamMatch, is_marker_stream
+from protocols.rig.streams import DECODED_PREFIX, MARKERS, SCENE, StreamInfo, StreamMatch, is_marker_stream
 
 _NAME = "Further streams"
 

@@ -13,12 +13,12 @@ from experiments.lsl.companions import Companions
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import library, session_id
 from experiments.wirings.interfaces import GazeSample
-from protocols.devices import eeg_profile, gaze_profile
 from protocols.errors import OculabError
-from protocols.gaze_format import GazeFormat
-from protocols.procedure import BaseProtocol
-from protocols.rig import Eeg, Gaze, Rig
-from protocols.streams import StreamInfo, candidates, pick
+from protocols.rig.devices import eeg_profile, gaze_profile
+from protocols.rig.gaze_format import GazeFormat
+from protocols.rig.settings import Eeg, Gaze, Rig
+from protocols.rig.streams import StreamInfo, candidates, pick
+from protocols.tasks.base import BaseProtocol
 
 
 def lsl_devices(rig: Rig) -> dict[str, Eeg | Gaze]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.outlet import open_outlet, push
-from protocols.amplitude import hold_last_finite, unit_problem
-from protocols.channels import find_channel
-from protocols.decoders import LiveDecoder, Output
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.markers import decode_stream
-from protocols.rig import Rig
-from protocols.streams import MARKERS, StreamInfo
+from protocols.rig.channels import find_channel
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.rig.streams import MARKERS, StreamInfo
+from protocols.session.markers import decode_stream
+from protocols.signals.amplitude import hold_last_finite, unit_problem
+from protocols.signals.decoders import LiveDecoder, Output
 
 _WAIT_S = 0.005
 _AMPLITUDE_SAMPLES = 200

@@ -12,7 +12,7 @@ import numpy as np
 
 from experiments.lsl.scope import library
 from protocols.errors import OculabError
-from protocols.streams import StreamInfo, is_of_type
+from protocols.rig.streams import StreamInfo, is_of_type
 
 _SETTLE_S = 1.2  # long enough for a second stream of the same name to answer too
 _ARRIVAL_WINDOW_S = 5.0

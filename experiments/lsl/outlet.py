@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from experiments.lsl.scope import library
-from protocols.scene import scene_info
-from protocols.streams import MARKERS, StreamInfo
+from protocols.rig.streams import MARKERS, StreamInfo
+from protocols.session.scene import scene_info
 
 
 def open_outlet(info: StreamInfo) -> Any:

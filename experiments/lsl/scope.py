@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from protocols.errors import OculabError
-from protocols.rig import Lsl
+from protocols.rig.settings import Lsl
 
 _PORTS = ("MulticastPort", "BasePort", "PortRange")
 _loaded: str | None = None

@@ -8,8 +8,8 @@ from PyQt6.QtGui import QRegularExpressionValidator
 from PyQt6.QtWidgets import QHBoxLayout, QLineEdit, QMessageBox, QPushButton, QWidget
 
 from experiments.monitor.link import NOTE
-from protocols.markers import Marker
-from protocols.rig import Keys
+from protocols.rig.settings import Keys
+from protocols.session.markers import Marker
 
 _BUTTONS = {"go_on": "Go on", "pause": "Pause", "redo": "Redo ...", "validation": "Validate", "quit": "Quit ..."}
 _ANSWER_DIGITS = 4

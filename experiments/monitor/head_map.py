@@ -9,8 +9,8 @@ from PyQt6.QtGui import QColor, QPainter, QPen, QPolygonF
 from PyQt6.QtWidgets import QToolTip, QWidget
 
 from experiments.monitor.qt import BLUE, GREEN, INK, ORANGE, PALE, PURPLE, RED
-from protocols.electrodes import State
-from protocols.rig import Eeg
+from protocols.rig.settings import Eeg
+from protocols.signals.electrodes import State
 
 _SHAPES: dict[State, tuple[str, list[tuple[float, float]]]] = {
     State.FLAT: (BLUE, [(-1.2, -0.45), (1.2, -0.45), (1.2, 0.45), (-1.2, 0.45)]),

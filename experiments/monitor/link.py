@@ -7,9 +7,9 @@ from contextlib import suppress
 from experiments.child import Child
 from experiments.terminal.console import Console
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.session import SessionHeader
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
 
 NOTE = "note:"
 _STEP_S = 1 / 15

@@ -11,9 +11,9 @@ from experiments.lsl.scope import configure, library
 from experiments.monitor import qt
 from experiments.monitor.source import Source
 from protocols.errors import OculabError
-from protocols.markers import decode_log
-from protocols.rig import Rig
-from protocols.session import SessionHeader
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import decode_log
 
 if TYPE_CHECKING:
     from experiments.monitor.window import Monitor

@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QTabWidget
 from experiments.lsl.inlet import Inlet
 from experiments.monitor.qt import COLOURS
 from experiments.monitor.tally import SITE, Tally
-from protocols.streams import DECODED_PREFIX
+from protocols.rig.streams import DECODED_PREFIX
 
 _STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 _NO_DECODER = "No decoder is running. Start one with: oculab live MODEL"

@@ -9,9 +9,9 @@ from PyQt6.QtGui import QColor, QPainter, QPen, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
 from experiments.monitor.qt import GREEN, INK, ORANGE, RED
-from protocols import scene
-from protocols.markers import Marker
-from protocols.screen import Screen
+from protocols.rig.screen import Screen
+from protocols.session import scene
+from protocols.session.markers import Marker
 
 _STALE_S = 0.3
 

@@ -9,12 +9,12 @@ from scipy import signal
 
 from experiments.lsl.inlet import Directory, Inlet
 from experiments.lsl.scope import library
-from protocols.amplitude import hold_last_finite
-from protocols.eeg_format import EegFormat
-from protocols.electrodes import WINDOW, Meter, State, judge
 from protocols.errors import OculabError
-from protocols.rig import Eeg
-from protocols.streams import DECODED_PREFIX, StreamInfo, candidates, pick
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Eeg
+from protocols.rig.streams import DECODED_PREFIX, StreamInfo, candidates, pick
+from protocols.signals.amplitude import hold_last_finite
+from protocols.signals.electrodes import WINDOW, Meter, State, judge
 
 KEPT_S = 8.0
 _UNKNOWN_RATE_HZ = 250.0

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from experiments.monitor.source import Signals
-from protocols.balls import INTENTIONAL
-from protocols.markers import Marker
+from protocols.session.markers import Marker
+from protocols.tasks.balls import INTENTIONAL
 
 SITE = "POz"
 _MAX_RANGE_V = 150e-6

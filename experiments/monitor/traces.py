@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QStackedLayout, QVBo
 
 from experiments.monitor.qt import BLUE, INK, PURPLE, RED
 from experiments.monitor.source import KEPT_S, Signals
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 _PAGE, _BINS, _MOST_MARKS = 36, 320, 14
 _EOG_SMALLER = 4

@@ -17,9 +17,9 @@ from experiments.monitor.source import Source
 from experiments.monitor.tally import Tally
 from experiments.monitor.traces import Traces
 from protocols.errors import listing
-from protocols.markers import Marker
-from protocols.rig import Rig
-from protocols.session import SessionHeader
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
 
 _FRAME_MS = 62
 _BLINK_S = 0.7

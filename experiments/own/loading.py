@@ -12,10 +12,10 @@ from typing import Any
 
 from experiments.own.api import Task
 from experiments.own.stand_in import without_window
-from protocols.catalogue import BUILTIN
 from protocols.errors import OculabError, did_you_mean
-from protocols.own import TASK_NAME, OwnProtocol
 from protocols.settings import MAX_FILE_BYTES, parse_settings
+from protocols.tasks.catalogue import BUILTIN
+from protocols.tasks.own import TASK_NAME, OwnProtocol
 
 _DECLARED = tuple(inspect.get_annotations(Task))
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from experiments.own import api
 from experiments.own.loading import blaming, new_task
 from experiments.simulation.participant import Behaviour, Participant, bump
-from protocols.markers import Marker
-from protocols.own import OwnProtocol
+from protocols.session.markers import Marker
 from protocols.settings import parse_settings
+from protocols.tasks.own import OwnProtocol
 
 
 class OwnPlayer(Participant):

@@ -13,11 +13,11 @@ from experiments.own.loading import blaming, new_task
 from experiments.own.stand_in import Stimulus, without_window
 from experiments.session.stage import Stage
 from experiments.tasks.task import Task
-from protocols import scene
 from protocols.errors import OculabError, did_you_mean
-from protocols.own import OwnProtocol
-from protocols.procedure import Run
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session import scene
+from protocols.tasks.base import Run
+from protocols.tasks.own import OwnProtocol
 from stimuli.views import OwnView, TextView
 from stimuli.window import NOT_KEYS
 

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 _SYNC_EVERY_S = 1.0
 _CLOSING_WAIT_S = 5.0

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from protocols.errors import OculabError, listing
-from protocols.markers import Marker, decode_stream
-from protocols.streams import MARKERS, SCENE
+from protocols.rig.streams import MARKERS, SCENE
+from protocols.session.markers import Marker, decode_stream
 from protocols.xdf.read import read_xdf
 
 

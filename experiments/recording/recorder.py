@@ -18,9 +18,9 @@ from experiments.recording.disk import UNSYNCED, DiskWatch
 from experiments.watch.signals import UNWATCHED, SignalWatch
 from experiments.wirings.interfaces import Health
 from protocols.errors import OculabError
-from protocols.markers import decode_stream
-from protocols.rig import Eeg, Lsl
-from protocols.streams import MARKERS
+from protocols.rig.settings import Eeg, Lsl
+from protocols.rig.streams import MARKERS
+from protocols.session.markers import decode_stream
 from protocols.xdf.write import XdfWriter
 
 _WRITE_EVERY_S = 0.0625  # with a sender's chunk, the most that a kill can lose; the CPU time goes with the rounds

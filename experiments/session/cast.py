@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 from experiments.wirings.interfaces import Judge, Site, Sources
-from protocols.session import SessionFolder, SessionHeader
+from protocols.session.folder import SessionFolder, SessionHeader
 
 JudgeMaker = Callable[[Site, SessionHeader, SessionFolder, ExitStack], Judge]
 

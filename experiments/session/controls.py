@@ -8,8 +8,8 @@ from experiments.session.requests import Quit, Redo, Requests
 from experiments.terminal.console import Console
 from experiments.wirings.interfaces import Wiring
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.session import SessionHeader
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
 from stimuli.views import TextView, View
 from stimuli.window import CLOSED, FOCUS_BACK, FOCUS_LOST
 

@@ -11,10 +11,10 @@ import numpy as np
 from experiments.terminal.console import Console
 from experiments.watch.alarms import Alarms
 from experiments.wirings.interfaces import Wiring
-from protocols import scene
-from protocols.markers import Marker
-from protocols.session import SessionHeader
-from protocols.triggers import code_of
+from protocols.rig.triggers import code_of
+from protocols.session import scene
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
 from stimuli.views import BallsView, DotView, View
 
 # The watch needs two changes of the patch to tell that the photodiode has slipped, so there are two in this time.

@@ -16,9 +16,9 @@ from experiments.tasks.task import Task
 from experiments.terminal.console import Console
 from experiments.wirings.interfaces import Wiring
 from protocols.errors import OculabError
-from protocols.procedure import Run
-from protocols.runs import Attempt, finished_runs
-from protocols.session import SessionHeader
+from protocols.session.folder import SessionHeader
+from protocols.session.runs import Attempt, finished_runs
+from protocols.tasks.base import Run
 from stimuli.views import TextView
 
 _GOODBYE_S = 4.0  # The last run can still be redone for this long.

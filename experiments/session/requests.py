@@ -2,7 +2,7 @@
 
 import math
 
-from protocols.rig import Keys
+from protocols.rig.settings import Keys
 from stimuli.window import CLOSED
 
 _TYPING_S = 1.0  # A letter that follows another letter this closely is part of a word.

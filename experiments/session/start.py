@@ -19,13 +19,13 @@ from experiments.simulation.rig import rehearsal_rig
 from experiments.tasks.task import Task
 from experiments.terminal.console import Console
 from experiments.wirings.interfaces import Site, Wiring
-from protocols.catalogue import Protocol
 from protocols.errors import OculabError
 from protocols.locking import locked_folder
-from protocols.marker_files import log_path
-from protocols.rig import Rig
-from protocols.runs import Attempt
-from protocols.session import SessionFolder, SessionHeader
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.session.marker_files import log_path
+from protocols.session.runs import Attempt
+from protocols.tasks.catalogue import Protocol
 from stimuli.desktop import require_display
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from experiments.session.frames import Frame
 from experiments.session.stage import Stage
-from protocols import scene
-from protocols.procedure import Validation
-from protocols.screen import Screen
+from protocols.rig.screen import Screen
+from protocols.session import scene
+from protocols.tasks.base import Validation
 from stimuli.views import DotView, TextView
 
 _POINTS = {

@@ -9,8 +9,8 @@ from scipy import signal
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.head import CENTRE, EYES, Head
 from experiments.simulation.wear import Wander, Wear
-from protocols.channels import HEO, VEO
-from protocols.simulation import Simulation
+from protocols.rig.channels import HEO, VEO
+from protocols.rig.simulation import Simulation
 
 _UV = 1e-6
 _BRAIN_SOURCES = 48

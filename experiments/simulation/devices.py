@@ -9,10 +9,10 @@ from experiments.simulation.body import Body
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.layouts import UNIX_TIME_S, Layout, amplifier_layout, tracker_layout
 from experiments.simulation.wear import Wander
-from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, TRIGGERS, VEO, find_channel
-from protocols.rig import Rig
-from protocols.simulation import Fault
-from protocols.streams import DTYPES
+from protocols.rig.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, TRIGGERS, VEO, find_channel
+from protocols.rig.settings import Rig
+from protocols.rig.simulation import Fault
+from protocols.rig.streams import DTYPES
 
 _BURST_S = 0.04
 _LIGHT_UV, _VOICE_UV, _RAIL_UV = 2000.0, 300.0, 187_500.0

@@ -5,9 +5,9 @@ Metres, in MNE's head frame: x to the right ear, y to the nose, z up. Dipoles li
 
 import numpy as np
 
-from protocols.channels import BALLS_SITES, HEO, VEO
 from protocols.errors import require_choice
-from protocols.simulation import Simulation
+from protocols.rig.channels import BALLS_SITES, HEO, VEO
+from protocols.rig.simulation import Simulation
 
 BAND, CAP, NET = "forehead band", "posterior cap", "dense net"
 CENTRE = np.array([0.0, 0.012, 0.04])

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from protocols.channels import COUNTER
-from protocols.screen import Screen
-from protocols.streams import StreamInfo
+from protocols.rig.channels import COUNTER
+from protocols.rig.screen import Screen
+from protocols.rig.streams import StreamInfo
 
 
 @dataclass

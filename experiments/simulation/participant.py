@@ -13,9 +13,9 @@ import numpy as np
 from experiments.simulation.body import Body
 from experiments.simulation.eyes import Eyes
 from experiments.simulation.head import CAP
-from protocols import scene
-from protocols.markers import Marker
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session import scene
+from protocols.session.markers import Marker
 
 TICK_S = 0.01
 _PATIENCE_S = 90.0  # then the experimenter goes on although the tracker is still blind

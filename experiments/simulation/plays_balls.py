@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from experiments.simulation.participant import TICK_S, Behaviour, Participant, bump
-from protocols import scene
-from protocols.markers import Marker
+from protocols.session import scene
+from protocols.session.markers import Marker
 
 _EXPECTANCY = {"SMB": 1.0, "SSB": 1.0, "FA": 0.55, "CT": 0.12}
 _USUAL_WAIT_S = 0.58  # from landing on a ball to its feedback, with the paper's window and latency

@@ -2,7 +2,7 @@
 
 from experiments.simulation.head import NET
 from experiments.simulation.participant import Behaviour, Participant
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 
 class Fixator(Participant):

@@ -7,7 +7,7 @@ import numpy as np
 from experiments.simulation.body import Pulse
 from experiments.simulation.head import BAND
 from experiments.simulation.participant import TICK_S, Behaviour, Participant
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 from stimuli.poses import pose
 
 # For each movement: the part of the pose that drives it, and each source's microvolts at full effort.

@@ -15,8 +15,8 @@ from experiments.simulation.devices import Device
 from experiments.simulation.role import Role
 from experiments.simulation.world import World
 from experiments.wirings.trigger_port import Lines
-from protocols.markers import decode_stream
-from protocols.rig import Lsl, Rig
+from protocols.rig.settings import Lsl, Rig
+from protocols.session.markers import decode_stream
 
 _STEP_S = 0.008
 _EEG_CHUNK_S = 0.02

@@ -1,7 +1,7 @@
 """Fitting a lab's rig to a rehearsal."""
 
-from protocols.decoders import GAZE_STREAM
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.signals.decoders import GAZE_STREAM
 
 
 def rehearsal_rig(rig: Rig, person: int) -> Rig:

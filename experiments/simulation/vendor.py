@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments.simulation.devices import Amplifier
-from protocols.channels import TRIGGERS
+from protocols.rig.channels import TRIGGERS
 
 
 class VendorFile:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocols.simulation import Simulation
+from protocols.rig.simulation import Simulation
 
 _UV = 1e-6
 _SHARED_DRIFT = 0.5  # of its variance. The real runs share 0.85, which a spatial filter would find easier

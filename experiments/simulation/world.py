@@ -14,8 +14,8 @@ from experiments.simulation.head import Head
 from experiments.simulation.participant import Participant
 from experiments.simulation.role import Role
 from experiments.simulation.vendor import VendorFile
-from protocols import scene
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session import scene
 
 
 class World:

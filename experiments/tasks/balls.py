@@ -6,13 +6,13 @@ from experiments.closed_loop.gate import Gate
 from experiments.session.stage import Stage
 from experiments.tasks.questions import ask_number, ask_rating
 from experiments.tasks.task import Task
-from protocols.balls import CONDITIONS, INTENTIONAL, RATINGS, BallsProtocol
-from protocols.counting import found_balls
 from protocols.errors import OculabError
-from protocols.markers import Marker
-from protocols.procedure import Run
-from protocols.rig import Rig
-from protocols.selection import Selector
+from protocols.rig.settings import Rig
+from protocols.session.markers import Marker
+from protocols.tasks.balls import CONDITIONS, INTENTIONAL, RATINGS, BallsProtocol
+from protocols.tasks.base import Run
+from protocols.tasks.counting import found_balls
+from protocols.tasks.selection import Selector
 from stimuli.ball_images import BallSet, dot_patterns
 from stimuli.physics import BallWorld, require_room
 from stimuli.portable import uniform

@@ -6,9 +6,9 @@ from experiments.session.frames import Frame
 from experiments.session.stage import Stage
 from experiments.tasks.task import Task
 from protocols.errors import OculabError
-from protocols.grid import GridProtocol
-from protocols.procedure import Run
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.tasks.base import Run
+from protocols.tasks.grid import GridProtocol
 from stimuli.portable import uniform
 from stimuli.views import DotView, TextView
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from experiments.session.stage import Stage
 from experiments.tasks.task import Task
 from protocols.errors import OculabError
-from protocols.imitation import ImitationProtocol, Movement
-from protocols.procedure import Run
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.tasks.base import Run
+from protocols.tasks.imitation import ImitationProtocol, Movement
 from stimuli.views import BlackView, FaceView, TextView
 
 

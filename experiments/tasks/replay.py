@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from protocols import scene
-from protocols.balls import BallsProtocol
 from protocols.errors import OculabError
-from protocols.markers import decode_stream
-from protocols.runs import attempts
-from protocols.selection import Selector
-from protocols.session import SessionHeader
-from protocols.streams import MARKERS, SCENE
+from protocols.rig.streams import MARKERS, SCENE
+from protocols.session import scene
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import decode_stream
+from protocols.session.runs import attempts
+from protocols.tasks.balls import BallsProtocol
+from protocols.tasks.selection import Selector
 from protocols.xdf.read import read_xdf
 
 

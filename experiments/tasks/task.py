@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from experiments.session.stage import Stage
-from protocols.procedure import Run
+from protocols.tasks.base import Run
 
 
 class Task(ABC):

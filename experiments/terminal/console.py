@@ -18,8 +18,8 @@ from rich.text import Text
 
 from experiments.wirings.interfaces import Health
 from protocols.errors import counted
-from protocols.markers import Marker
-from protocols.session import SessionHeader
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import Marker
 
 _PATIENCE_S = 5.0
 

@@ -8,10 +8,10 @@ from experiments.recording.disk import NEARLY_FULL, UNSYNCED, VANISHED
 from experiments.terminal.console import Console
 from experiments.watch.signals import DARK, UNWATCHED
 from experiments.wirings.interfaces import Wiring
-from protocols.demands import EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
 from protocols.errors import listing
-from protocols.markers import Marker
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session.markers import Marker
+from protocols.signals.demands import EYES_LOST_S, EYES_WINDOW_S, Demand, Demands
 
 SILENT = "silent"
 EYES = "eyes"

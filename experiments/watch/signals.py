@@ -4,14 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from protocols.channels import PHOTODIODE
-from protocols.demands import BETWEEN, Demand, Demands
-from protocols.eeg_format import EegFormat
-from protocols.electrodes import WINDOW, Meter, State, judge
-from protocols.light import DELAY_RANGE_S, find_edges
-from protocols.markers import Marker
-from protocols.rig import Eeg
-from protocols.streams import StreamInfo
+from protocols.rig.channels import PHOTODIODE
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Eeg
+from protocols.rig.streams import StreamInfo
+from protocols.session.markers import Marker
+from protocols.signals.demands import BETWEEN, Demand, Demands
+from protocols.signals.electrodes import WINDOW, Meter, State, judge
+from protocols.signals.light import DELAY_RANGE_S, find_edges
 
 DARK, UNWATCHED = "photodiode", "unwatched"
 _RATE_FROM_S = 1.0

@@ -19,15 +19,15 @@ from experiments.recording.disk import VANISHED, DiskWatch
 from experiments.simulation.world import World
 from experiments.watch.signals import SignalWatch
 from experiments.wirings.interfaces import GazeSample, Health, Sources, Wiring
-from protocols.channels import PHOTODIODE
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.gaze_format import GazeFormat
-from protocols.markers import decode
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
-from protocols.session import SessionHeader
-from protocols.streams import StreamInfo, pick
+from protocols.rig.channels import PHOTODIODE
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.gaze_format import GazeFormat
+from protocols.rig.settings import Rig
+from protocols.rig.streams import StreamInfo, pick
+from protocols.session.folder import SessionHeader
+from protocols.session.markers import decode
+from protocols.tasks.base import BaseProtocol
 from protocols.xdf.write import XdfWriter
 from stimuli.views import View
 

@@ -11,9 +11,9 @@ import numpy as np
 from experiments.checks.results import Check
 from experiments.recording.marker_log import MarkerLog
 from experiments.simulation.role import Role
-from protocols.decoders import LiveDecoder, Training, Verdict
-from protocols.session import SessionHeader
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
+from protocols.session.folder import SessionHeader
+from protocols.signals.decoders import LiveDecoder, Training, Verdict
 from stimuli.views import View
 
 GazeSample = tuple[float, float, float]

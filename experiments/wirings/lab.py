@@ -18,13 +18,13 @@ from experiments.recording.recorder import RecorderProcess
 from experiments.terminal.keys import TerminalKeys
 from experiments.wirings.interfaces import GazeSample, Sources, Wiring
 from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
-from protocols.channels import PHOTODIODE
-from protocols.eeg_format import EegFormat
 from protocols.errors import OculabError
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
-from protocols.session import SessionHeader
-from protocols.streams import StreamInfo
+from protocols.rig.channels import PHOTODIODE
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Rig
+from protocols.rig.streams import StreamInfo
+from protocols.session.folder import SessionHeader
+from protocols.tasks.base import BaseProtocol
 from stimuli.window import Window
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from protocols.errors import OculabError, listing
-from protocols.triggers import Triggers
+from protocols.rig.triggers import Triggers
 
 _WRITE_TIMEOUT_S = 0.2
 _LATE_S = 0.1  # a pulse that is later than this would mark the wrong moment, so it is not sent

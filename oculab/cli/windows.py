@@ -19,7 +19,7 @@ def _leave() -> None:
 def monitor(rig: RigFile = None) -> None:
     """Watch the traces, each electrode's quality and the gaze. Nothing is recorded."""
     from experiments.monitor import process, qt
-    from protocols.rig import load_rig
+    from protocols.rig.settings import load_rig
 
     setup = load_rig(rig)
     qt.run(qt.application(), process.open_alone(setup), setup.screen.index)

@@ -17,10 +17,14 @@ import numpy as np
 
 from protocols import xdf
 from protocols.errors import OculabError
-from protocols.streams import DTYPES, StreamInfo
+from protocols.rig.streams import DTYPES, StreamInfo
 
 _MAX_HEADER_BYTES = 16_000_000
 _ALWAYS_UNPACKED_BYTES, _MAX_UNPACKED_BYTES, _MAX_PACKING = 200_000_000, 16_000_000_000, 100
+
+
+class NotXdf(OculabError):
+    """The file is of another kind, or a power cut has left it full of zeros."""
 
 
 @dataclass
@@ -53,7 +57,7 @@ def read_xdf(path: Path, load: Callable[[StreamInfo], bool] | None = None, since
     try:
         with _opened(path) as file:
             if not xdf.MAGIC.startswith(file.read(4)):
-                raise OculabError(f"{path} is not an XDF file: it does not begin with 'XDF:'. Check the path.")
+                raise NotXdf(f"{path} is not an XDF file: it does not begin with 'XDF:'. Check the path.")
             result = _index(file, path, since)
             for stream in result.streams:
                 if load is None or load(stream.info):

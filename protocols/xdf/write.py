@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from protocols import xdf
-from protocols.streams import DTYPES, StreamInfo
+from protocols.rig.streams import DTYPES, StreamInfo
 
 
 @dataclass

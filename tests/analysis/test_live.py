@@ -8,8 +8,8 @@ from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from experiments.closed_loop.judges import InProcessJudge
 from experiments.lsl.outlet import push
-from protocols.decoders import Training
-from protocols.gaze_format import GazeFormat
+from protocols.rig.gaze_format import GazeFormat
+from protocols.signals.decoders import Training
 from tests.lab import live_decoder
 from tests.support import balls, markers, record, rig, wait_for
 

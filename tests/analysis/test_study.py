@@ -13,7 +13,7 @@ from scipy import linalg, stats
 import oculab
 from analysis.reporting.tables import read_tsv
 from analysis.study.statistics import PAIRED, amplitude_tests, cohens_dz
-from protocols.session import SessionFolder
+from protocols.session.folder import SessionFolder
 from tests.support import LINEAR, ROOT, balls, faulty, light, record, wait_for
 
 

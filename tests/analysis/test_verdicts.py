@@ -10,8 +10,8 @@ from analysis.intent.exchange import exchange_p
 from analysis.intent.features import FeatureMaker
 from analysis.reporting.tables import read_tsv
 from oculab import OculabError
-from protocols.counting import best_guess_rate, found_balls
-from protocols.markers import Marker
+from protocols.session.markers import Marker
+from protocols.tasks.counting import best_guess_rate, found_balls
 from tests.epochs import AUTO, drifting_runs, real_null_verdicts, save_epochs, verdict_and_holdout
 from tests.support import light, many_trials, markers, record, score
 

@@ -8,7 +8,7 @@ from sklearn.model_selection import StratifiedKFold
 import oculab
 from experiments.lsl.outlet import push
 from experiments.lsl.scope import library
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 from tests.benchmarks.measure import against, isolated, timed
 from tests.lab import live_decoder
 from tests.support import grid, many_trials, record

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 import oculab
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 from protocols.xdf.write import XdfWriter
 from tests import files
 from tests.benchmarks.measure import against, isolated, timed

@@ -18,7 +18,7 @@ def frame(scratch):
 def _frames():
     from experiments.lsl.outlet import LslPublisher
     from experiments.lsl.scope import library
-    from protocols.selection import Selector
+    from protocols.tasks.selection import Selector
     from stimuli.ball_images import BallSet, dot_patterns
     from stimuli.physics import BallWorld
     from stimuli.views import BallsView

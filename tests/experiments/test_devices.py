@@ -9,7 +9,7 @@ from analysis.settings import ReadSettings
 from experiments.lsl.scope import config_text
 from experiments.simulation.rig import rehearsal_rig
 from oculab import OculabError
-from protocols.channels import BALLS_SITES
+from protocols.rig.channels import BALLS_SITES
 from tests.support import LINEAR, balls, faulty, markers, record, rig
 
 BRIEF = {"run_s": 7.0}

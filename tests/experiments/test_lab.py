@@ -12,7 +12,7 @@ import oculab
 from analysis.intent.trials import find_trials
 from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
-from protocols.streams import MARKERS
+from protocols.rig.streams import MARKERS
 from tests.lab import Counting, await_marker, child, close_windows, lab_session, labrecorder
 from tests.support import ROOT, balls, cli, faulty, grid, markers, read_whole, rig, wait_for
 

@@ -6,10 +6,10 @@ from analysis.intent.trials import find_trials
 from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
 from oculab import OculabError
-from protocols.grid import LARGE_GRID
-from protocols.imitation import MOVEMENTS
-from protocols.runs import attempts
-from protocols.streams import SCENE
+from protocols.rig.streams import SCENE
+from protocols.session.runs import attempts
+from protocols.tasks.grid import LARGE_GRID
+from protocols.tasks.imitation import MOVEMENTS
 from tests.experimenter import after, doing, pressing
 from tests.support import balls, faulty, grid, light, markers, read_whole, record, rig
 

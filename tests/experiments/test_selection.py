@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocols.selection import Selector
+from protocols.tasks.selection import Selector
 from tests.support import balls, rig
 
 WINDOW, RADIUS, STALE = 0.867, 55.0, 0.1

@@ -16,8 +16,8 @@ from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from experiments.wirings.trigger_port import Lines, TriggerPort, open_lines
 from oculab import OculabError
-from protocols.markers import EVENTS
-from protocols.triggers import CODES, Triggers
+from protocols.rig.triggers import CODES, Triggers
+from protocols.session.markers import EVENTS
 from tests.support import LINEAR, ROOT, balls, faulty, markers, record, wait_for
 
 

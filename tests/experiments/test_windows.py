@@ -16,7 +16,7 @@ from analysis.settings import ReadSettings
 from experiments.monitor.source import Signals
 from experiments.monitor.tally import Tally
 from oculab import OculabError
-from protocols.rig_file import save_rig
+from protocols.rig.file import save_rig
 from tests.experimenter import pressing
 from tests.lab import await_marker, child, lab_session
 from tests.support import ROOT, balls, cli, faulty, light, markers, read_whole, record, rig, save, score, wait_for

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import oculab
-from protocols.markers import EVENTS
+from protocols.session.markers import EVENTS
 from tests import files
 from tests.support import ROOT, cli
 

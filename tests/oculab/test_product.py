@@ -64,7 +64,7 @@ def test_from_another_python_uv_finds_one_that_fits(monkeypatch):
 
 def test_the_list_of_tasks_is_whole():
     from oculab.tasks import BUILT_IN, TASKS, parts_of
-    from protocols.catalogue import protocols_in
+    from protocols.tasks.catalogue import protocols_in
 
     for parts in TASKS:
         assert all(

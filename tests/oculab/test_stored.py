@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import oculab
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 from tests.support import ROOT, markers
 
 FORMAT_1, SECOND = (ROOT / "tests" / "fixtures" / name for name in ("format-1", "0.2.0"))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from protocols.eeg_format import EegFormat
-from protocols.streams import StreamInfo, StreamMatch, pick
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.streams import StreamInfo, StreamMatch, pick
 from tests.support import rig
 
 NOISE = np.random.default_rng(0).normal(0, 10, (500, 12))

@@ -6,11 +6,11 @@ import oculab
 from analysis.settings import AnalysisSettings
 from oculab import OculabError
 from oculab.tasks import BUILT_IN
-from protocols.balls import ORDERS
-from protocols.catalogue import BUILTIN
-from protocols.rig import Rig
-from protocols.session import SessionFolder
+from protocols.rig.settings import Rig
+from protocols.session.folder import SessionFolder
 from protocols.settings import table_type
+from protocols.tasks.balls import ORDERS
+from protocols.tasks.catalogue import BUILTIN
 
 TEXT = 'task = "balls"\nblocks = 4\n[texts]\nwelcome = """Привет\n你好"""\n'
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocols.errors import OculabError
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 from protocols.xdf.read import read_xdf
 from protocols.xdf.timing import regular_timing, synchronized
 from protocols.xdf.write import XdfWriter

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from protocols.balls import Balls
-from protocols.imitation import MOVEMENTS
+from protocols.tasks.balls import Balls
+from protocols.tasks.imitation import MOVEMENTS
 from stimuli.ball_images import dot_patterns
 from stimuli.face import draw_face
 from stimuli.physics import BallWorld

@@ -11,10 +11,10 @@ from analysis.intent.metrics import share_interval
 from analysis.intent.trials import is_repeat
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores
-from protocols import scene
-from protocols.balls import INTENTIONAL, BallsProtocol
-from protocols.runs import Attempt
-from protocols.selection import Selector
+from protocols.session import scene
+from protocols.session.runs import Attempt
+from protocols.tasks.balls import INTENTIONAL, BallsProtocol
+from protocols.tasks.selection import Selector
 
 _COLUMNS = ["run", "block", "condition", "pursuit", "wanted", "accepted", "by", "probability", "wait_s"]
 

@@ -14,9 +14,9 @@ from analysis.intent.trials import find_trials
 from analysis.models import load_card
 from analysis.reading.load import load_recording
 from analysis.settings import IntentSettings, ReadSettings
-from protocols.balls import BallsProtocol
-from protocols.decoders import Training
 from protocols.errors import OculabError
+from protocols.signals.decoders import Training
+from protocols.tasks.balls import BallsProtocol
 
 _LEAST_AUC = 0.6
 

@@ -16,7 +16,7 @@ from analysis.reading.formats.multiplexing import likelier_count
 from analysis.reading.formats.text import decoded
 from analysis.reading.formats.through_mne import describe_raw, reading
 from protocols.errors import OculabError
-from protocols.units import volts_per
+from protocols.rig.units import volts_per
 
 NAME = "BrainVision"
 _DTYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}

@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.reading.description import Description, Event, NoSamples
 from analysis.reading.formats.text import decoded, numbers, split_table
 from protocols.errors import OculabError, listing
-from protocols.streams import StreamInfo
+from protocols.rig.streams import StreamInfo
 from protocols.xdf.timing import Gap, regular_timing
 
 _RECOGNITION_BYTES = 4000

@@ -15,8 +15,8 @@ import numpy as np
 
 from analysis.reading.description import GAP_LABEL, Description, Event, HoldsEpochs, NoSamples
 from protocols.errors import OculabError
-from protocols.streams import StreamInfo
-from protocols.units import volts_per
+from protocols.rig.streams import StreamInfo
+from protocols.rig.units import volts_per
 from protocols.xdf.timing import Gap
 
 # These labels mark that the recording was stopped and started again. GDF uses 32766, and EGI uses epoc.

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.reading.description import Description, Event, NoSamples
 from protocols.errors import OculabError, counted, listing
-from protocols.streams import DECODED_PREFIX, MARKERS, StreamInfo, StreamMatch, candidates, is_marker_stream
+from protocols.rig.streams import DECODED_PREFIX, MARKERS, StreamInfo, StreamMatch, candidates, is_marker_stream
 from protocols.xdf.read import XdfFile, XdfStream
 from protocols.xdf.timing import Gap, clock_ranges, regular_timing, synchronized
 

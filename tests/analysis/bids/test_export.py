@@ -6,7 +6,7 @@ import pytest
 
 import oculab
 from analysis.bids import export
-from protocols.triggers import CODES
+from protocols.rig.triggers import CODES
 from tests.support import balls, light, record, snapshot
 
 

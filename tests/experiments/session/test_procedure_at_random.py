@@ -12,9 +12,9 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 import oculab
 from oculab import OculabError
-from protocols.markers import decode_stream
-from protocols.session import SessionFolder
-from protocols.streams import MARKERS
+from protocols.rig.streams import MARKERS
+from protocols.session.folder import SessionFolder
+from protocols.session.markers import decode_stream
 from tests.experimenter import ctrl_c, doing
 from tests.support import analysed_runs, brief_grid, read_whole, record, small
 

@@ -7,8 +7,8 @@ import pytest
 import oculab
 from oculab import OculabError
 from protocols.locking import locked_folder
-from protocols.overview import overview
-from protocols.session import SessionFolder
+from protocols.session.folder import SessionFolder
+from protocols.session.overview import overview
 from tests.experimenter import after, doing
 from tests.support import analysed_runs, brief_grid, markers, record, small
 
@@ -57,8 +57,8 @@ def test_runs_that_are_only_in_the_log_are_not_complete_and_are_done_again(tmp_p
 
 def test_a_finished_run_is_not_lost_to_a_later_try_that_was_stopped(tmp_path):
     """Release 0.2.0 began finished runs again when their log was lost."""
-    from protocols.markers import Marker
-    from protocols.runs import attempts
+    from protocols.session.markers import Marker
+    from protocols.session.runs import attempts
 
     course = [("run_start", ""), ("run_end", "complete"), ("run_start", ""), ("run_end", "stopped")]
     tries = attempts(Marker(event, 0, {"run": 1, "status": status}) for event, status in course)

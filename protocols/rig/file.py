@@ -8,7 +8,7 @@ from typing import Any
 
 import tomlkit
 
-from protocols.rig import Rig, load_rig
+from protocols.rig.settings import Rig, load_rig
 from protocols.settings import declared_encoding, parse_settings
 from protocols.template import commented_toml
 

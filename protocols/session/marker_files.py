@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from protocols.errors import OculabError
-from protocols.markers import Marker, decode_log, decode_stream
-from protocols.streams import MARKERS, SCENE
+from protocols.rig.streams import MARKERS, SCENE
+from protocols.session.markers import Marker, decode_log, decode_stream
 from protocols.xdf.read import XdfFile, read_xdf
 
 _FOOTERS_BYTES = 65_536  # The footers of all streams lie within this many bytes of a file's end.

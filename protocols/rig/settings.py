@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from protocols.decoders import GAZE_STREAM
-from protocols.devices import USUAL_LATENCY_S, Clock, GazeLayout, Unit, gaze_profile, profiles
 from protocols.errors import did_you_mean
-from protocols.screen import Screen
+from protocols.rig.devices import USUAL_LATENCY_S, Clock, GazeLayout, Unit, gaze_profile, profiles
+from protocols.rig.screen import Screen
+from protocols.rig.simulation import Simulation
+from protocols.rig.streams import MAX_CHANNELS, StreamInfo, StreamMatch
+from protocols.rig.triggers import Triggers
 from protocols.settings import Name, Settings, Text, parse_settings, read_toml
-from protocols.simulation import Simulation
-from protocols.streams import MAX_CHANNELS, StreamInfo, StreamMatch
-from protocols.triggers import Triggers
+from protocols.signals.decoders import GAZE_STREAM
 
 Names = Annotated[list[Name], Field(max_length=MAX_CHANNELS)]
 

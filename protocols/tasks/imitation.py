@@ -5,8 +5,8 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
-from protocols.procedure import BaseProtocol, Run, Texts
 from protocols.settings import Colour, Duration, Seconds, Text
+from protocols.tasks.base import BaseProtocol, Run, Texts
 
 Movement = Literal[
     "bend_head",

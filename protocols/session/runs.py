@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 
 @dataclass

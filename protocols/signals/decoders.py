@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from protocols.markers import Marker
-from protocols.streams import DECODED_PREFIX, StreamInfo
+from protocols.rig.streams import DECODED_PREFIX, StreamInfo
+from protocols.session.markers import Marker
 
 GAZE_STREAM = DECODED_PREFIX + "gaze"
 INTENT_STREAM = DECODED_PREFIX + "intent"

@@ -8,8 +8,8 @@ from typing import Literal, TypeVar
 from pydantic import Field
 
 from protocols.errors import require_choice
+from protocols.rig.streams import StreamInfo, StreamMatch
 from protocols.settings import Name, Settings, parse_settings, read_toml
-from protocols.streams import StreamInfo, StreamMatch
 
 Clock = Literal["lsl", "own"]
 Unit = Literal["V", "mV", "uV", "nV"]

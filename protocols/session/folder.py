@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from protocols.catalogue import Protocol, parse_protocol
 from protocols.errors import OculabError
-from protocols.marker_files import read_log, recorded_markers
-from protocols.markers import Marker
-from protocols.procedure import BaseProtocol
-from protocols.rig import Rig
-from protocols.runs import Attempt, attempts
+from protocols.rig.settings import Rig
+from protocols.session.marker_files import read_log, recorded_markers
+from protocols.session.markers import Marker
+from protocols.session.runs import Attempt, attempts
 from protocols.settings import FORMAT, parse_settings
+from protocols.tasks.base import BaseProtocol
+from protocols.tasks.catalogue import Protocol, parse_protocol
 from protocols.version import __version__
 
 HEADER_FILE = "session.json"

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
-from protocols.balls import BallsProtocol
 from protocols.errors import OculabError, did_you_mean, listing, require_choice
-from protocols.grid import GridProtocol
-from protocols.imitation import ImitationProtocol
-from protocols.own import OwnProtocol
 from protocols.settings import MAX_FILE_BYTES, parse_settings, read_toml
+from protocols.tasks.balls import BallsProtocol
+from protocols.tasks.grid import GridProtocol
+from protocols.tasks.imitation import ImitationProtocol
+from protocols.tasks.own import OwnProtocol
 
 Protocol = BallsProtocol | ImitationProtocol | GridProtocol | OwnProtocol
 """Every layout that a file or a session may hold."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from protocols.devices import Eye, GazeLayout, gaze_profile
 from protocols.errors import OculabError, did_you_mean
-from protocols.rig import Gaze
-from protocols.screen import Screen
-from protocols.streams import StreamInfo
+from protocols.rig.devices import Eye, GazeLayout, gaze_profile
+from protocols.rig.screen import Screen
+from protocols.rig.settings import Gaze
+from protocols.rig.streams import StreamInfo
 
 _UNITS = {"normalized": "normalized", "normalised": "normalized", "pixels": "pixels", "px": "pixels", "mm": "mm"}
 _FIX = "Set gaze.profile in the rig, or describe the channels in gaze.layout."

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocols.eeg_format import EegFormat
 from protocols.errors import listing
-from protocols.units import NAMED
+from protocols.rig.eeg_format import EegFormat
+from protocols.rig.units import NAMED
 
 # Typical change from one sample to the next. Skin is well inside this; a wrong unit is far outside.
 _PLAUSIBLE_STEP_V, _USUAL_STEP_V = (3e-8, 7e-4), 4e-6

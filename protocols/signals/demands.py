@@ -6,8 +6,8 @@ It follows from the markers alone, so the alarms of a session and the warnings o
 from dataclasses import dataclass
 from typing import Literal
 
-from protocols.imitation import HIDING_THE_EYES
-from protocols.markers import Marker
+from protocols.session.markers import Marker
+from protocols.tasks.imitation import HIDING_THE_EYES
 
 EYES_WINDOW_S, EYES_LOST_S = 2.0, 1.5
 """The eyes are lost when there was no usable gaze for this much of the last seconds. No blink comes near it."""

@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from protocols.balls import CONDITIONS
-from protocols.imitation import MOVEMENTS
-from protocols.markers import Marker
-from protocols.own import FIRST_CODE
+from protocols.session.markers import Marker
 from protocols.settings import Name, Settings
+from protocols.tasks.balls import CONDITIONS
+from protocols.tasks.imitation import MOVEMENTS
+from protocols.tasks.own import FIRST_CODE
 
 CODES = {
     "session_start": 1,

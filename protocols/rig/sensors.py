@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO
-from protocols.units import is_other_quantity
+from protocols.rig.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO
+from protocols.rig.units import is_other_quantity
 
 Sensor = Literal["scalp", "eog", "socket", "other"]
 """A `socket` takes an electrode for anywhere on the body, or is left empty."""

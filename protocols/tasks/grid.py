@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from protocols.procedure import BaseProtocol, Run, Texts, Validation
 from protocols.settings import Colour, Duration, Seconds, Text
+from protocols.tasks.base import BaseProtocol, Run, Texts, Validation
 
 Variant = Literal["listed", "reversed", "mirrored", "mirrored-reversed"]
 

@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from protocols.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, canonical, find_channel, is_site
-from protocols.devices import EegProfile, eeg_profile
 from protocols.errors import OculabError, listing
-from protocols.rig import Eeg
-from protocols.sensors import Sensor, sensors
-from protocols.streams import StreamInfo
-from protocols.units import volts_per
+from protocols.rig.channels import COUNTER, HEO, MICROPHONE, PHOTODIODE, VEO, canonical, find_channel, is_site
+from protocols.rig.devices import EegProfile, eeg_profile
+from protocols.rig.sensors import Sensor, sensors
+from protocols.rig.settings import Eeg
+from protocols.rig.streams import StreamInfo
+from protocols.rig.units import volts_per
 
 _LARGE = 100_000_000
 _KINDS = {"scalp": "eeg", "eog": "eog", "socket": "misc", "other": "misc"}

@@ -10,9 +10,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from protocols import scene
-from protocols.balls import BallsProtocol
-from protocols.rig import Rig
+from protocols.rig.settings import Rig
+from protocols.session import scene
+from protocols.tasks.balls import BallsProtocol
 
 _TOLERANCE_S = 1e-7  # so that exactly half of the window is never "longer than half" by rounding
 

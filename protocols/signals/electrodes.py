@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from protocols.eeg_format import EegFormat
+from protocols.rig.eeg_format import EegFormat
 
 BLOCK_S, WINDOW = 0.25, 12
 HUM_LIMIT_V = 50e-6

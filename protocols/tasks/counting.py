@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from protocols.markers import Marker
+from protocols.session.markers import Marker
 
 
 def found_balls(markers: Iterable[Marker], dots: Sequence[int]) -> list[int]:

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, PrivateAttr, field_validator
 
-from protocols.procedure import BaseProtocol, Run
 from protocols.settings import Seconds, Text
+from protocols.tasks.base import BaseProtocol, Run
 
 TASK_NAME = r"^[A-Za-z][A-Za-z0-9_-]{0,39}$"
 FIRST_CODE, LAST_CODE = 101, 127

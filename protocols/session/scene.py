@@ -1,6 +1,6 @@
 """The scene stream: one row for every flip, with what was shown and the gaze that the task saw."""
 
-from protocols.streams import SCENE, StreamInfo
+from protocols.rig.streams import SCENE, StreamInfo
 
 FRAME, LIGHT, HIGHLIGHT, GAZE_X, GAZE_Y, GAZE_AGE, POSITIONS = range(7)
 _HEAD = (

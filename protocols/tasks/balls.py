@@ -8,9 +8,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from protocols.procedure import BaseProtocol, Run, Texts
-from protocols.screen import Screen
+from protocols.rig.screen import Screen
 from protocols.settings import Colour, Duration, Seconds, Settings, Text
+from protocols.tasks.base import BaseProtocol, Run, Texts
 
 Condition = Literal["SMB", "SSB", "FA", "CT"]
 CONDITIONS: tuple[Condition, ...] = ("SMB", "SSB", "FA", "CT")

@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from protocols.errors import OculabError
-from protocols.runs import finished_runs
-from protocols.session import SessionFolder, SessionHeader, distinct_sessions, find_sessions
+from protocols.session.folder import SessionFolder, SessionHeader, distinct_sessions, find_sessions
+from protocols.session.runs import finished_runs
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Each task's protocol: its settings, its runs, and the rules that the task and its analysis share."""
