@@ -1,4 +1,7 @@
-"""Fixed spatial filters from the four electrodes to HEO and VEO: the blind default, and the calibrated one."""
+"""Fixed spatial filters from the four electrodes to HEO and VEO, and the suppression of muscle activity in VEO.
+
+The anchored filter is the default and needs no reference electrodes. The calibrated filter is fitted to them.
+"""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -7,55 +10,97 @@ from analysis.eog.band import MINUS, Band
 from analysis.eog.blinks import Lids, find_blinks
 from analysis.signals import robust_sd
 
-_MIDDLE = np.array([0, 0.5, 0.5, 0])
-_SHARP_HZ, _EYES_HZ, _SMOOTH_HZ = 40.0, 10.0, 8.0
-_MAX_LEAK = 0.12
-_EVIDENCE_S = 0.1  # this much saccade time, or three blinks, weigh as much as the prior
+_MIDDLE = np.array([0, 0.5, 0.5, 0])  # The mean of the two inner electrodes.
+_EYE_LOWPASS_HZ = 10.0
+# A sample belongs to a horizontal saccade if its speed is this many robust SDs, and this many times the vertical speed.
+_SACCADE_SDS = 5
+_HORIZONTAL_RATIO = 2
+# This much time in saccades, or this many blinks, weigh as much as the prior estimate of a leak.
+_PRIOR_SACCADE_S = 0.1
+_PRIOR_BLINKS = 3
+# Against some references the middle electrodes see little of the eyes, and then hardly correlate with the minus rule.
+_MIN_MIDDLE_CORRELATION = 0.3
+# A larger share of a blink in HEO is no leak, but a wink or a blink during a saccade.
+_MAX_BLINK_LEAK = 0.12
+_RIDGE_SHARE = 1e-6
+
+# VEO is low-passed at the first cut-off while the face is at rest, and at the second during muscle activity.
+_RESTING_LOWPASS_HZ = 40.0
+_ACTIVE_LOWPASS_HZ = 8.0
+# Muscle activity is the power above this frequency, in a sliding window of this length.
+_MUSCLE_ABOVE_HZ = 25.0
+_MUSCLE_WINDOW_S = 0.5
+# The face counts as at rest up to this multiple of this percentile of the power.
+_RESTING_POWER_RATIO = 2
+_RESTING_PERCENTILE = 25
 
 
 def anchored_weights(band: Band) -> np.ndarray:
-    """The minus rule, corrected by two things that are known without a reference. Returns (2, 4).
+    """Return weights (2, 4): the minus rule, corrected by two facts that hold without reference electrodes.
 
-    A blink has no horizontal part, so whatever of it shows in HEO is a leak, and is taken out.
-    A horizontal saccade has no vertical part. So VEO can come from the middle electrodes against the
-    reference, a far larger signal than the minus rule's, once their share of those saccades is taken out.
+    A horizontal saccade has no vertical part, and a blink has no horizontal part. So whatever either shows in the
+    other direction is a leak, and is subtracted.
     """
-    smooth = band.in_trials(band.lowpass(band.data, _EYES_HZ))
-    velocity = np.diff(smooth, axis=1)
-    across, upward = MINUS @ velocity
-    middle = _MIDDLE @ velocity
-    prior = np.linalg.lstsq(np.c_[across, upward], middle, rcond=None)[0][0]
-    sideways = (np.abs(across) > 5 * robust_sd(across)) & (np.abs(across) > 2 * np.abs(upward))
-    leak = _shrunk_median(middle[sideways] / across[sideways], prior, _EVIDENCE_S * band.sfreq)
-    vertical = _MIDDLE - leak * MINUS[0]
-    # Against some references the middle electrodes see little of the eyes. Their agreement with the minus rule tells.
-    agreement = np.corrcoef(vertical @ velocity, upward)[0, 1]
-    vertical = vertical + MINUS[1] / 4 if agreement > 0.3 else MINUS[1]
+    lowpassed = band.in_trials(band.lowpass(band.data, _EYE_LOWPASS_HZ))
+    veo_weights = _veo_weights(np.diff(lowpassed, axis=1), band.sfreq)
+    leak = _blink_leak(MINUS[0] @ lowpassed, veo_weights @ lowpassed, band.sfreq)
+    heo_weights = MINUS[0] - leak * veo_weights
+    return np.stack([heo_weights, veo_weights])
 
-    veo, heo = vertical @ smooth, MINUS[0] @ smooth
-    blinks = find_blinks(veo, band.sfreq, Lids.measure([veo], band.sfreq))
-    shares = np.array([(heo[b.peak] - (heo[b.start] + heo[b.stop - 1]) / 2) / b.amplitude for b in blinks])
-    # A larger share is no leak but a wink, or a blink during a saccade.
-    leak = _shrunk_median(shares[np.abs(shares) < _MAX_LEAK], 0.0, 3)
-    return np.stack([MINUS[0] - leak * vertical, vertical])
+
+def _veo_weights(velocity: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the four weights of VEO, given the electrodes' velocity (4, samples).
+
+    The middle electrodes against the reference give a far larger VEO than the minus rule does, but their share of the
+    horizontal saccades has to be subtracted.
+    """
+    horizontal, vertical = MINUS @ velocity
+    middle = _MIDDLE @ velocity
+    coefficients = np.linalg.lstsq(np.c_[horizontal, vertical], middle, rcond=None)[0]
+    is_fast = np.abs(horizontal) > _SACCADE_SDS * robust_sd(horizontal)
+    in_saccade = is_fast & (np.abs(horizontal) > _HORIZONTAL_RATIO * np.abs(vertical))
+    shares = middle[in_saccade] / horizontal[in_saccade]
+    leak = _shrunk_median(shares, prior=coefficients[0], prior_weight=_PRIOR_SACCADE_S * sfreq)
+    weights = _MIDDLE - leak * MINUS[0]
+    if np.corrcoef(weights @ velocity, vertical)[0, 1] > _MIN_MIDDLE_CORRELATION:
+        return weights + MINUS[1] / 4
+    return MINUS[1]
+
+
+def _blink_leak(heo: np.ndarray, veo: np.ndarray, sfreq: float) -> float:
+    """Return the share of a blink's height in VEO that shows in HEO."""
+    blinks = find_blinks(veo, sfreq, Lids.measure([veo], sfreq))
+    shares = np.empty(len(blinks))
+    for index, blink in enumerate(blinks):
+        baseline = (heo[blink.start] + heo[blink.stop - 1]) / 2
+        shares[index] = (heo[blink.peak] - baseline) / blink.amplitude
+    return _shrunk_median(shares[np.abs(shares) < _MAX_BLINK_LEAK], prior=0.0, prior_weight=_PRIOR_BLINKS)
 
 
 def _shrunk_median(values: np.ndarray, prior: float, prior_weight: float) -> float:
+    """Return the median, pulled towards a prior that counts as much as `prior_weight` values."""
     if not len(values):
         return prior
     return float((len(values) * np.median(values) + prior_weight * prior) / (len(values) + prior_weight))
 
 
 def calibrated_weights(data: np.ndarray, references: np.ndarray) -> np.ndarray:
-    """Least squares from (4, samples) to the conventional (2, samples)."""
+    """Fit weights (2, 4) by least squares, from the electrodes (4, samples) to the conventional EOG (2, samples)."""
     covariance = data @ data.T
-    return np.linalg.solve(covariance + 1e-6 * np.trace(covariance) * np.eye(4), data @ references.T).T
+    ridge = _RIDGE_SHARE * np.trace(covariance) * np.eye(4)
+    return np.linalg.solve(covariance + ridge, data @ references.T).T
 
 
 def without_muscle(eog: np.ndarray, band: Band) -> np.ndarray:
-    """VEO is sharp while the face is at rest, and smooth while the brow's muscles, right under the band, are active."""
-    heo, eog = eog[:1], eog[1:]
-    sharp, smooth = band.lowpass(eog, _SHARP_HZ), band.lowpass(eog, _SMOOTH_HZ)
-    power = uniform_filter1d((eog - band.lowpass(eog, 25.0)) ** 2, round(0.5 * band.sfreq), axis=1).clip(1e-30)
-    quiet = np.minimum(1, 2 * np.percentile(power, 25, axis=1, keepdims=True) / power)
-    return np.vstack([heo, smooth + quiet * (sharp - smooth)])
+    """Smooth VEO more strongly while the brow's muscles, which lie right under the band, are active.
+
+    `eog` and the result are HEO and VEO (2, samples). HEO is not changed.
+    """
+    heo, veo = eog[:1], eog[1:]
+    muscle = veo - band.lowpass(veo, _MUSCLE_ABOVE_HZ)
+    power = uniform_filter1d(muscle**2, round(_MUSCLE_WINDOW_S * band.sfreq), axis=1).clip(1e-30)
+    resting_power = _RESTING_POWER_RATIO * np.percentile(power, _RESTING_PERCENTILE, axis=1, keepdims=True)
+    sharp_share = np.minimum(1, resting_power / power)
+    sharp = band.lowpass(veo, _RESTING_LOWPASS_HZ)
+    smooth = band.lowpass(veo, _ACTIVE_LOWPASS_HZ)
+    return np.vstack([heo, smooth + sharp_share * (sharp - smooth)])

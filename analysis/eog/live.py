@@ -4,16 +4,17 @@ import json
 from collections import deque
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from analysis.eog.band import Band
-from analysis.eog.blinks import AFTER_S, Blink, Closures, Lids, Step, find_blinks, find_steps, smoothed
+from analysis.eog.blinks import AFTER_S, Blink, Closures, Lids, Step, find_blinks, find_steps, first_sample, smoothed
+from analysis.eog.drowsiness import FEATURE_UNITS, is_slow_eye_movement
 from analysis.eog.events import LidEvents, moving_lids, usable_spans
-from analysis.eog.live_by_thresholds import ByThresholds, is_slow
 from analysis.eog.saccades import Eyes, find_saccades
 from analysis.glitches import mend_glitches
+from analysis.legacy_0_1.live_by_thresholds import ByThresholds
 from analysis.models import ModelCard, load_arrays, load_card, model_folder
 from analysis.signals import CausalFilter, butterworth, notch
 from protocols.channels import HEO, VEO
@@ -21,133 +22,254 @@ from protocols.decoders import Output
 from protocols.markers import Marker
 from protocols.streams import DECODED_PREFIX, StreamInfo
 
-_SHARP_HZ = 30.0
-_CONTEXT_S = 6.0  # more than any event and its wait, so the history that decides an event is always whole
-_WAIT_S = 1.3  # by then a blink that a saccade or a step might have been the start of is over
-_LOOK_EVERY_S = 0.1
-_SLOW_SPEED_SDS = 6.0
+_OUTPUT_LOWPASS_HZ = 30.0
+# This is longer than any event and its wait, so the history that decides an event is always whole.
+_HISTORY_S = 6.0
+# A blink is sent this long after its peak, when all the samples that decide it have come.
+_BLINK_WAIT_S = AFTER_S + 0.1
+# A saccade or a step may turn out to be the start of a blink. After this long, that blink would be over.
+_WAIT_S = 1.3
+_SEARCH_EVERY_S = 0.1
+# For the rule on slow eye movements, the lowest speed of a saccade is this many SDs of HEO's velocity.
+_SACCADE_SPEED_SDS = 6.0
+_VOLT_DECIMALS = 10
 
 
 class Detector(Protocol):
+    """Finds eye events and features of drowsiness in a stream of HEO and VEO."""
+
     features: dict[str, str]
+    """The unit of each feature, in the order of the output's columns."""
 
     def __call__(self, eog: np.ndarray, times: np.ndarray) -> tuple[list[tuple[float, dict[str, Any]]], Output]:
-        """From unfiltered HEO and VEO: events with their times, and the features of each second that has ended."""
+        """Take the next chunk (2, samples) of unfiltered HEO and VEO in volts.
+
+        Return the time and fields of each new event, and the features for each second that has ended.
+        """
 
 
 def eog_model(
     band: Band, weights: np.ndarray, method: str, window_s: float, simulated: bool, source: str
 ) -> tuple[ModelCard, dict[str, Any]]:
-    """A card and arrays, with this person's blink size and noise."""
-    preprocessing = {"highpass_hz": band.band_hz[0], "mains_hz": band.mains_hz}
+    """Return the card and arrays of a live model with these weights (2, 4), and this person's blink size and noise."""
     eog = weights @ band.wiring @ band.raw
-    found = LidEvents.find(eog[1], band.sfreq, usable_spans(band.edges, band.good, band.sfreq))
-    details = {"window_s": window_s, "lids": asdict(found.lids), "eyes": asdict(found.saccades_beside(eog)[1])}
-    card = ModelCard("eog", method, band.ch_names, band.sfreq, preprocessing, simulated, [source], details)
+    lid_events = LidEvents.find(eog[1], band.sfreq, usable_spans(band.edges, band.good, band.sfreq))
+    _, eyes = lid_events.saccades_beside(eog)
+    card = ModelCard(
+        kind="eog",
+        method=method,
+        ch_names=band.ch_names,
+        sfreq=band.sfreq,
+        preprocessing={"highpass_hz": band.band_hz[0], "mains_hz": band.mains_hz},
+        simulated=simulated,
+        trained_on=[source],
+        details={"window_s": window_s, "lids": asdict(lid_events.lids), "eyes": asdict(eyes)},
+    )
     return card, {"weights": weights, "wiring": band.wiring}
 
 
-class ByShape:
-    """The detectors of a whole recording, on the last seconds. Each event is sent at one fixed sample, so chunks of
-    any size give the same events in the same order."""
+class _Event(NamedTuple):
+    """An event to be sent. `due` is the sample of the history at which it is sent, and `time` is when it happened."""
 
-    features = ByThresholds.features | {"closed_share": "share"}
+    due: int
+    time: float
+    fields: dict[str, Any]
+
+
+class _ClosedSpan(NamedTuple):
+    """A span with closed eyes, and the sample at which it became known. All count from the start of the stream."""
+
+    known_at: int
+    start: int
+    stop: int
+    blink_duration_s: float | None
+    """None for a long closure."""
+
+
+class ByShape:
+    """A `Detector` that runs the offline detectors of blinks and saccades on the last few seconds.
+
+    Each event is sent at one fixed sample, so chunks of any size give the same events in the same order.
+    """
+
+    features = FEATURE_UNITS
 
     def __init__(self, card: ModelCard) -> None:
-        self._sfreq, self._lids, self._eyes = card.sfreq, Lids(**card.details["lids"]), Eyes(**card.details["eyes"])
-        self._second, self._window = round(card.sfreq), round(card.details["window_s"])
-        self._hop = next(n for n in range(round(_LOOK_EVERY_S * card.sfreq), 0, -1) if not self._second % n)
+        self._sfreq = card.sfreq
+        self._lids = Lids(**card.details["lids"])
+        self._eyes = Eyes(**card.details["eyes"])
         self._closures = Closures(self._lids, card.sfreq)
-        self._eog, self._times, self._first, self._done = np.zeros((2, 0)), np.zeros(0), 0, 0
-        self._closed: deque[tuple[int, int, int, float]] = deque()
-        self._slow: deque[bool] = deque(maxlen=self._window)
-        self._closed_at: dict[int, float] = {}
+        self._samples_per_second = round(card.sfreq)
+        self._wait = round(_WAIT_S * card.sfreq)
+        # A search is made every `_hop` samples. It divides a second, so that every second ends at a search.
+        longest_hop = round(_SEARCH_EVERY_S * card.sfreq)
+        self._hop = next(hop for hop in range(longest_hop, 0, -1) if self._samples_per_second % hop == 0)
+
+        # The history, and the number in the stream of its first sample.
+        self._eog = np.zeros((2, 0))
+        self._times = np.zeros(0)
+        self._history_start = 0
+        self._n_searched = 0
+        # The time of the last step or blink. If that was a closing, it may have left the history by the reopening.
+        self._last_lid_time = np.nan
+
+        # What the features' sliding window holds.
+        self._closed_spans: list[_ClosedSpan] = []
+        self._slow_seconds: deque[bool] = deque(maxlen=round(card.details["window_s"]))
 
     def __call__(self, eog: np.ndarray, times: np.ndarray) -> tuple[list[tuple[float, dict[str, Any]]], Output]:
-        self._eog, self._times = np.hstack([self._eog, eog]), np.r_[self._times, times]
-        first, old, now = self._first, self._done, (self._first + len(self._times)) // self._hop * self._hop
-        if now == old:
+        self._eog = np.hstack([self._eog, eog])
+        self._times = np.r_[self._times, times]
+        n_received = self._history_start + len(self._times)
+        search_to = n_received // self._hop * self._hop
+        if search_to == self._n_searched:
             return [], (np.zeros(0), np.zeros((0, len(self.features))))
-        mended = self._eog[:, : now - first].copy()
-        for row in mended:
-            mend_glitches(row)
-        smooth = smoothed(mended, self._sfreq)
-        events = sorted(self._events(mended, smooth[1], range(old - first, now - first)), key=lambda each: each[:2])
-        ends = range((old // self._second + 1) * self._second, now + 1, self._second)
-        rows = [self._features(end, smooth[0]) for end in ends]
-        output = self._times[[end - 1 - first for end in ends]], np.array(rows).reshape(-1, len(self.features))
-        self._done, self._first = now, max(first, now - round(_CONTEXT_S * self._sfreq))
-        self._eog, self._times = self._eog[:, self._first - first :], self._times[self._first - first :]
-        return [event[1:] for event in events], output
 
-    def _events(self, eog: np.ndarray, veo: np.ndarray, due: range) -> list[tuple[int, float, dict[str, Any]]]:
-        sfreq, first, times = self._sfreq, self._first, self._times
-        soon, late = round((AFTER_S + 0.1) * sfreq), round(_WAIT_S * sfreq)
-        blinks, events = find_blinks(veo, sfreq, self._lids), list[tuple[int, float, dict[str, Any]]]()
-        steps = find_steps(veo, sfreq, self._lids, blinks)
-        for blink in (blink for blink in blinks if blink.peak + soon in due):
-            duration = (blink.stop - blink.start) / sfreq
-            fields = {"event": "blink", "amplitude_v": round(blink.amplitude, 10), "duration_s": duration}
-            events.append((blink.peak + soon, times[blink.peak], fields))
-            self._closed.append((first + blink.peak + soon, first + blink.closed[0], first + blink.closed[1], duration))
-        lids: list[Blink | Step] = [*blinks, *steps]
-        for event in sorted((event for event in lids if event[0] + late in due), key=lambda event: event[0]):
-            sample = first + event[0]
-            pair = self._closures.see(event._replace(sample=sample) if isinstance(event, Step) else event)
-            if pair:
-                fields = {"event": "closure", "duration_s": (sample - pair[0].sample) / sfreq}
-                events.append((event[0] + late, self._closed_at[pair[0].sample], fields))
-                self._closed.append((sample + late, pair[0].sample, sample, np.nan))
-            self._closed_at = {sample: times[event[0]]}
-        spans = moving_lids(blinks, [(step, step) for step in steps if self._lids.closes(step)], sfreq)
-        for saccade in find_saccades(eog, sfreq, self._eyes, spans):
-            if saccade.stop + late in due:
-                fields = {"event": "saccade", "heo_v": round(saccade.heo, 10), "veo_v": round(saccade.veo, 10)}
-                fields["duration_s"] = (saccade.stop - saccade.start) / sfreq
-                events.append((saccade.stop + late, times[saccade.start], fields))
+        new_samples = range(self._n_searched - self._history_start, search_to - self._history_start)
+        mended = self._eog[:, : new_samples.stop].copy()
+        for signal in mended:
+            mend_glitches(signal)
+        smooth_heo, smooth_veo = smoothed(mended, self._sfreq)
+        events = self._events_due(mended, smooth_veo, new_samples)
+
+        second = self._samples_per_second
+        second_ends = range((self._n_searched // second + 1) * second, search_to + 1, second)
+        rows = [self._add_second(end, smooth_heo) for end in second_ends]
+        stamps = self._times[[end - 1 - self._history_start for end in second_ends]]
+
+        self._n_searched = search_to
+        self._forget_before(search_to - round(_HISTORY_S * self._sfreq))
+        features = np.array(rows).reshape(-1, len(self.features))
+        return [(event.time, event.fields) for event in events], (stamps, features)
+
+    def _forget_before(self, sample: int) -> None:
+        """Drop the history before this sample of the stream."""
+        n_dropped = max(0, sample - self._history_start)
+        self._eog = self._eog[:, n_dropped:]
+        self._times = self._times[n_dropped:]
+        self._history_start += n_dropped
+
+    def _events_due(self, eog: np.ndarray, smooth_veo: np.ndarray, new_samples: range) -> list[_Event]:
+        """Search the whole history, and return in order the events that are due at one of its `new_samples`."""
+        blinks = find_blinks(smooth_veo, self._sfreq, self._lids)
+        steps = find_steps(smooth_veo, self._sfreq, self._lids, blinks)
+        events = self._blinks_due(blinks, new_samples)
+        events += self._closures_due([*blinks, *steps], new_samples)
+        # The reopening may not have come yet, so only the time around each closing is kept free of saccades.
+        closings = [(step, step) for step in steps if self._lids.closes(step)]
+        events += self._saccades_due(eog, moving_lids(blinks, closings, self._sfreq), new_samples)
+        return sorted(events, key=lambda event: (event.due, event.time))
+
+    def _blinks_due(self, blinks: list[Blink], new_samples: range) -> list[_Event]:
+        """Return the blinks that are due, and note them for the features."""
+        offset = self._history_start
+        wait = round(_BLINK_WAIT_S * self._sfreq)
+        events = []
+        for blink in blinks:
+            due = blink.peak + wait
+            if due not in new_samples:
+                continue
+            duration_s = (blink.stop - blink.start) / self._sfreq
+            fields = {"event": "blink", "amplitude_v": round(blink.amplitude, _VOLT_DECIMALS), "duration_s": duration_s}
+            events.append(_Event(due, self._times[blink.peak], fields))
+            start, stop = blink.closed
+            self._closed_spans.append(_ClosedSpan(offset + due, offset + start, offset + stop, duration_s))
         return events
 
-    def _features(self, end: int, heo: np.ndarray) -> tuple[float, ...]:
-        last = max(1, end - self._first - self._hop)  # smoothing looks a little ahead
-        speed = _SLOW_SPEED_SDS * self._eyes.noise[1][0]
-        self._slow.append(last >= self._second and is_slow(heo[last - self._second : last], speed))
-        start = end - len(self._slow) * self._second
-        self._closed = deque(each for each in self._closed if each[0] >= start)
-        known = [each for each in self._closed if each[0] < end]
-        durations = [each[3] for each in known if np.isfinite(each[3])]
-        closed = sum(max(0, stop - max(start, onset)) for _, onset, stop, _ in known) / (end - start)
-        rate = 60 * len(durations) / len(self._slow)
-        return rate, float(np.mean(durations)) if durations else np.nan, float(np.mean(self._slow)), closed
+    def _closures_due(self, lid_events: list[Blink | Step], new_samples: range) -> list[_Event]:
+        """Return the long closures that are due, and note them for the features."""
+        events = []
+        for event in sorted(lid_events, key=first_sample):
+            in_history = first_sample(event)
+            due = in_history + self._wait
+            if due not in new_samples:
+                continue
+            # A closure can outlast the history, so steps are paired by their samples in the stream.
+            in_stream = self._history_start + in_history
+            closure = self._closures.see(event._replace(sample=in_stream) if isinstance(event, Step) else event)
+            if closure:
+                closing, _ = closure
+                fields = {"event": "closure", "duration_s": (in_stream - closing.sample) / self._sfreq}
+                events.append(_Event(due, self._last_lid_time, fields))
+                self._closed_spans.append(_ClosedSpan(in_stream + self._wait, closing.sample, in_stream, None))
+            self._last_lid_time = self._times[in_history]
+        return events
+
+    def _saccades_due(self, eog: np.ndarray, lid_spans: list[tuple[int, int]], new_samples: range) -> list[_Event]:
+        events = []
+        for saccade in find_saccades(eog, self._sfreq, self._eyes, lid_spans):
+            due = saccade.stop + self._wait
+            if due in new_samples:
+                fields = {
+                    "event": "saccade",
+                    "heo_v": round(saccade.heo, _VOLT_DECIMALS),
+                    "veo_v": round(saccade.veo, _VOLT_DECIMALS),
+                    "duration_s": (saccade.stop - saccade.start) / self._sfreq,
+                }
+                events.append(_Event(due, self._times[saccade.start], fields))
+        return events
+
+    def _add_second(self, end: int, smooth_heo: np.ndarray) -> tuple[float, float, float, float]:
+        """Move the window on by the second that ends at sample `end` of the stream, and return its features."""
+        second = self._samples_per_second
+        # Smoothing looks a little ahead, so the last hop of HEO is not yet final.
+        stop = max(1, end - self._history_start - self._hop)
+        heo_noise, _ = self._eyes.noise[1]  # At the middle width of smoothing.
+        saccade_speed = _SACCADE_SPEED_SDS * heo_noise
+        is_slow = stop >= second and is_slow_eye_movement(smooth_heo[stop - second : stop], saccade_speed)
+        self._slow_seconds.append(is_slow)
+
+        window_s = len(self._slow_seconds)
+        window_start = end - window_s * second
+        self._closed_spans = [span for span in self._closed_spans if span.known_at >= window_start]
+        known = [span for span in self._closed_spans if span.known_at < end]
+        durations = [span.blink_duration_s for span in known if span.blink_duration_s is not None]
+        n_closed = sum(max(0, span.stop - max(window_start, span.start)) for span in known)
+
+        blinks_per_minute = 60 * len(durations) / window_s
+        mean_duration_s = float(np.mean(durations)) if durations else np.nan
+        slow_share = float(np.mean(self._slow_seconds))
+        closed_share = n_closed / (end - window_start)
+        return blinks_per_minute, mean_duration_s, slow_share, closed_share
 
 
 class EogDecoder:
+    """The `LiveDecoder` of an EOG model. Its three outputs are HEO and VEO, eye events, and features of drowsiness."""
+
     needs_markers = False
 
     def __init__(self, card: ModelCard, arrays: dict[str, np.ndarray]) -> None:
-        self.ch_names, self.sfreq, self._weights = card.ch_names, card.sfreq, arrays["weights"] @ arrays["wiring"]
-        band = butterworth(self.sfreq, card.preprocessing["highpass_hz"], _SHARP_HZ)
-        self._sharp = CausalFilter(np.vstack([band, notch(self.sfreq, card.preprocessing["mains_hz"])]))
+        self.ch_names = card.ch_names
+        self.sfreq = card.sfreq
+        self._weights = arrays["weights"] @ arrays["wiring"]
+        bandpass = butterworth(self.sfreq, card.preprocessing["highpass_hz"], _OUTPUT_LOWPASS_HZ)
+        self._output_filter = CausalFilter(np.vstack([bandpass, notch(self.sfreq, card.preprocessing["mains_hz"])]))
+        # Models stored by release 0.1.0 have velocity thresholds in place of "lids".
         self._detector: Detector = ByShape(card) if "lids" in card.details else ByThresholds(card)
-        eog = [{"label": name, "unit": "volts", "type": "EOG"} for name in (HEO, VEO)]
-        features = [{"label": name, "unit": unit} for name, unit in self._detector.features.items()]
-        caveat = {"window_s": str(card.details["window_s"]), "note": "Features, not a validated measure of vigilance."}
+
+        eog_channels = [{"label": name, "unit": "volts", "type": "EOG"} for name in (HEO, VEO)]
+        feature_channels = [{"label": name, "unit": unit} for name, unit in self._detector.features.items()]
+        feature_rate_hz = self.sfreq / round(self.sfreq)
+        notes = {"window_s": str(card.details["window_s"]), "note": "Features, not a validated measure of vigilance."}
         self.outputs = [
-            StreamInfo(DECODED_PREFIX + "eog", "EOG", eog, self.sfreq, notes={"method": card.method}),
+            StreamInfo(DECODED_PREFIX + "eog", "EOG", eog_channels, self.sfreq, notes={"method": card.method}),
             StreamInfo(DECODED_PREFIX + "eye-events", "Markers", [{"label": "event"}], format="string"),
-            StreamInfo(
-                DECODED_PREFIX + "drowsiness", "Features", features, self.sfreq / round(self.sfreq), notes=caveat
-            ),
+            StreamInfo(DECODED_PREFIX + "drowsiness", "Features", feature_channels, feature_rate_hz, notes=notes),
         ]
 
     @classmethod
     def load(cls, model: Path) -> "EogDecoder":
+        """Load the decoder from a model's folder."""
         return cls(load_card(model, "eog"), load_arrays(model_folder(model) / "arrays.npz"))
 
     def see(self, marker: Marker) -> None:
-        pass
+        """Ignore the marker, since this decoder needs none."""
 
     def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
-        eog = (self._weights[:, :, None] * data).sum(axis=1)  # a matrix product's rounding depends on its size
+        """Take the next chunk (`ch_names`, samples) in volts, and return stamps and values for each of `outputs`."""
+        # This is not a matrix product, whose rounding would depend on the size of the chunk.
+        eog = (self._weights[:, :, None] * data).sum(axis=1)
         events, features = self._detector(eog, times)
-        texts = np.array([json.dumps(fields) for _, fields in events], object).reshape(-1, 1)
-        return [(times, self._sharp(eog).T), (np.array([time for time, _ in events], float), texts), features]
+        event_times = np.array([time for time, _ in events], float)
+        event_texts = np.array([json.dumps(fields) for _, fields in events], object).reshape(-1, 1)
+        return [(times, self._output_filter(eog).T), (event_times, event_texts), features]

@@ -1,4 +1,4 @@
-"""The forehead analysis's report and files, from its result."""
+"""Write the report and the files of the forehead analysis. The sentences are in `report.j2`."""
 
 from pathlib import Path
 
@@ -14,63 +14,98 @@ from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
 
-_SHOWN = ("look_sideways", "look_up_down", "blink", "scowl")
 _TEXT = prose(__file__)
+# The traces show the first trial of each of these movements, or else the first few trials.
+_SHOWN_MOVEMENTS = ("look_sideways", "look_up_down", "blink", "scowl")
+_N_SHOWN_TRIALS = 3
+# A correlation below this suggests that the reference or the band is wired the wrong way round.
+_INVERTED_CORRELATION = -0.3
 
 
 def write_report(result: EogResult, out: Path, settings: AnalysisSettings) -> AnalysisResult:
-    signals, scores = result.signals, result.scores.table
-    recording, method, problems = signals.recording, signals.method, signals.extraction.problems
+    """Write the report, the extracted EOG, the tables and the models into the folder `out`."""
+    signals = result.signals
+    recording = signals.recording
+    scores = result.scores.table
     report = Report(out, session_title("Forehead EOG", recording), recording.simulated, [recording.source])
     report.warnings += signals.warnings
     add_quality(report, recording)
-    for problem in dict.fromkeys(problems.values()):
-        if problem in (problems.get(method), problems.get("ica-svm")):
-            report.warnings.append(problem)
-        else:
-            report.text(problem)
+    _add_method_problems(report, signals)
+
     signals.to_raw().save(report.file("eog_raw.fif"), overwrite=True, verbose="error")
     for name, table in result.tables.items():
         report.save_table(table, name)
     if signals.references:
-        add_agreement(report, scores, method)
+        add_agreement(report, scores, signals.method)
     _add_traces(report, signals)
     _add_events(report, result)
     report.heading("Features of drowsiness")
     report.figure(figures.drowsiness_figure(result.tables["drowsiness"]), "drowsiness", _TEXT.drowsiness(signals))
+
     for name, model in result.models.items():
         save_model(out / name, *model)
     if "calibrated-filter" in result.models:
         report.text(_TEXT.calibrated())
-    if result.models["model"][0].method != method:
-        report.warnings.append(_TEXT.not_live(method))
-    overall = scores.query("default and subset == 'all'").set_index("metric")["value"]
-    agreement = {name: overall[key] for name in signals.references if (key := f"{name.lower()}_r") in overall}
-    if inverted := [name for name, r in agreement.items() if r < -0.3]:
+    live_card, _ = result.models["model"]
+    if live_card.method != signals.method:
+        report.warnings.append(_TEXT.not_live(signals.method))
+
+    correlations = _overall_correlations(scores, signals)
+    inverted = [name for name, r in correlations.items() if r < _INVERTED_CORRELATION]
+    if inverted:
         report.warnings.append(_TEXT.inverted(inverted))
-    verdict = _TEXT.verdict(signals, result.tables, agreement)
+    verdict = _TEXT.verdict(signals, result.tables, correlations)
     return report.finish(verdict, _TEXT.methods(signals), scores, settings, ["eog"], out / "model")
 
 
+def _overall_correlations(scores: pd.DataFrame, signals: Signals) -> dict[str, float]:
+    """Return the saved method's correlation with each reference that could be scored."""
+    overall = scores.query("default and subset == 'all'").set_index("metric")["value"]
+    correlations = {}
+    for name in signals.references:
+        metric = f"{name.lower()}_r"
+        if metric in overall:
+            correlations[name] = overall[metric]
+    return correlations
+
+
+def _add_method_problems(report: Report, signals: Signals) -> None:
+    """Give the problems of the saved method and of ica-svm as warnings, and those of other methods as plain text."""
+    problems = signals.extraction.problems
+    serious = (problems.get(signals.method), problems.get("ica-svm"))
+    for problem in dict.fromkeys(problems.values()):
+        if problem in serious:
+            report.warnings.append(problem)
+        else:
+            report.text(problem)
+
+
 def _add_traces(report: Report, signals: Signals) -> None:
-    first = {trial.movement: trial for trial in reversed(signals.band.trials)}
-    shown = [first[name] for name in _SHOWN if name in first] or signals.band.trials[:3]
+    """Add a figure of HEO and VEO in a few trials."""
+    trials = signals.band.trials
+    first_trial_of = {trial.movement: trial for trial in reversed(trials)}
+    shown = [first_trial_of[movement] for movement in _SHOWN_MOVEMENTS if movement in first_trial_of]
+    if not shown:
+        shown = trials[:_N_SHOWN_TRIALS]
     report.heading(f"Traces, by {signals.method}")
-    report.figure(
-        figures.traces_figure(signals.eog, signals.references, shown, signals.band.sfreq), "traces", _TEXT.traces()
-    )
+    figure = figures.traces_figure(signals.eog, signals.references, shown, signals.band.sfreq)
+    report.figure(figure, "traces", _TEXT.traces())
 
 
 def _add_events(report: Report, result: EogResult) -> None:
-    blinks, closures, saccades = (result.tables[name] for name in ("blinks", "closures", "saccades"))
-    rows = [
-        (name, len(table), len(table) / result.minutes, 1e6 * sizes.median(), table["duration_s"].median())
-        for name, table, sizes in (
-            ("Blinks", blinks, blinks["amplitude_v"]),
-            ("Long closures", closures, closures["amplitude_v"]),
-            ("Saccades", saccades, np.hypot(saccades["heo_v"], saccades["veo_v"])),
-        )
+    """Add a table and a figure of the blinks, long closures and saccades."""
+    blinks = result.tables["blinks"]
+    closures = result.tables["closures"]
+    saccades = result.tables["saccades"]
+    kinds = [
+        ("Blinks", blinks, blinks["amplitude_v"]),
+        ("Long closures", closures, closures["amplitude_v"]),
+        ("Saccades", saccades, np.hypot(saccades["heo_v"], saccades["veo_v"])),
     ]
+    rows = []
+    for name, table, sizes_v in kinds:
+        per_minute = len(table) / result.minutes
+        rows.append((name, len(table), per_minute, 1e6 * sizes_v.median(), table["duration_s"].median()))
     report.heading("Blinks and saccades")
     report.table(pd.DataFrame(rows, columns=["Event", "Count", "A minute", "Median size (µV)", "Median duration (s)"]))
     figure = figures.events_figure(result.signals.eog[1], result.signals.band.sfreq, blinks, saccades)

@@ -1,6 +1,7 @@
-"""Saccades: found by their speed at three widths of smoothing, and measured by a fit to the unsmoothed signal.
+"""Find saccades by their speed at three widths of smoothing, and measure each by fitting a ramp to the unsmoothed EOG.
 
-Smoothing that is wide enough to find a small saccade in noise would make it look two or three times as long.
+The fit is needed because smoothing that is wide enough to find a small saccade in noise makes it look two or three
+times as long. Measure the person with `Eyes.measure`, and then call `find_saccades`.
 """
 
 from collections.abc import Sequence
@@ -13,17 +14,48 @@ from scipy import ndimage
 
 from analysis.signals import robust_sd
 
-WIDTHS_S = (0.005, 0.01, 0.02)
-_SPEED = (6.5, 5.5, 5.0)  # in each width's robust SDs
-_SLOW_S = 0.3  # the median speed over this time is pursuit or drift
-_WOBBLE_S = 0.05  # the eye rings after a saccade
-_LEAST_SHARE = 0.05
+# The SDs of the three Gaussian kernels, and for each the speed that a saccade must reach, in robust SDs of the noise.
+_SMOOTHING_WIDTHS_S = (0.005, 0.01, 0.02)
+_MIN_SPEED_SDS = (6.5, 5.5, 5.0)
+# The median velocity over this time is pursuit or drift, and is subtracted.
+_SLOW_WINDOW_S = 0.3
+# The eye wobbles for this long after a saccade.
+_WOBBLE_S = 0.05
 _LID_MARGIN_S = 0.04
-_DURATIONS_S = np.geomspace(0.012, 0.2, 36)
-_PEAK_OVER_MEAN = 1.72  # of the speed of the ramps below
+# Saccades below this share of the person's typical size are not reported.
+_MIN_SIZE_SHARE = 0.05
+# Without any noise, every rounding error would be a saccade. So the noise counts as at least this share of the signal's
+# range a second, kept within these limits.
+_NOISE_FLOOR_SHARE = 1e-3
+_NOISE_FLOOR_LIMITS_V_S = (1e-12, 1e-6)
+
+# A saccade is brief if, within _PEAK_REACH_S of its peak, it is above half speed for less than _BRIEF_S. Smoothing
+# widens that time by the kernel's full width at half maximum (FWHM).
+_PEAK_REACH_S = 0.12
+_BRIEF_S = 0.04
+_FWHM_PER_SD = 2.4
+# The ramp is fitted from this long before the peak to this long after it.
+_BRIEF_HALF_WINDOW_S = 0.05
+_LONG_HALF_WINDOW_S = 0.11
+_MIN_HALF_WINDOW_SAMPLES = 4
+# Muscle and brain activity go back and forth, but a saccade gets somewhere and stays, so a ramp explains most of it.
+_MIN_EXPLAINED_VARIANCE = 0.6
+
+# The ramps that are tried: their durations, and the shifts of their middles from the peak of speed.
+_RAMP_DURATIONS_S = np.geomspace(0.012, 0.2, 36)
+_RAMP_SHIFTS_S = np.linspace(-0.015, 0.015, 15)
+_MIN_RAMP_SAMPLES = 1.5
+_MAX_RAMP_HALF_WINDOWS = 1.7
+# The peak speed of such a ramp, divided by its mean speed.
+_PEAK_OVER_MEAN_SPEED = 1.72
+# Hum at either mains frequency is fitted too, if that frequency is below this share of the sampling rate.
+_MAINS_HZ = (50, 60)
+_MAX_MAINS_SHARE = 0.45
 
 
 class Saccade(NamedTuple):
+    """One saccade. `start` and `stop` are samples, `heo` and `veo` are its size in volts, and the speed is in V/s."""
+
     start: int
     stop: int
     heo: float
@@ -33,82 +65,141 @@ class Saccade(NamedTuple):
 
 @dataclass(frozen=True)
 class Eyes:
-    """One person's noise, and the size of their typical saccade."""
+    """One person's noise and typical saccade. The fields are stored in a model's card by these names."""
 
     noise: Sequence[Sequence[float]]
-    """In volts a second: for each width, HEO's and VEO's."""
+    """The robust SD of the velocity in V/s: for each width of smoothing, that of HEO and that of VEO."""
     size: float = 0.0
+    """The size of a typical saccade in volts, or 0 if there were none."""
 
     @classmethod
     def measure(cls, pieces: Sequence[np.ndarray], sfreq: float, lids: Sequence[Sequence[tuple[int, int]]]) -> "Eyes":
-        noise = [robust_sd(np.hstack([_velocity(piece, sfreq, width) for piece in pieces])) for width in WIDTHS_S]
-        # A signal without any noise would make a saccade of every rounding error.
-        floor = max(1e-12, *(float(np.ptp(piece, axis=1).max()) * 1e-3 for piece in pieces))
-        eyes = cls(np.maximum(noise, np.minimum(floor, 1e-6)).tolist())
-        found = [s for piece, spans in zip(pieces, lids, strict=True) for s in find_saccades(piece, sfreq, eyes, spans)]
-        sizes = np.sort([np.hypot(saccade.heo, saccade.veo) for saccade in found])
-        return cls(eyes.noise, float(sizes[sizes.cumsum().searchsorted(sizes.sum() / 2)]) if found else 0.0)
+        """Measure unbroken pieces (2, samples) of HEO and VEO. `lids` has each piece's spans in which the lid moves."""
+        noise = []
+        for width_s in _SMOOTHING_WIDTHS_S:
+            velocity = np.hstack([_velocity(piece, sfreq, width_s) for piece in pieces])
+            noise.append(robust_sd(velocity))
+        largest_range = max(float(np.ptp(piece, axis=1).max()) for piece in pieces)
+        floor = np.clip(largest_range * _NOISE_FLOOR_SHARE, *_NOISE_FLOOR_LIMITS_V_S)
+        noise_only = cls(np.maximum(noise, floor).tolist())
+
+        saccades = []
+        for piece, lid_spans in zip(pieces, lids, strict=True):
+            saccades += find_saccades(piece, sfreq, noise_only, lid_spans)
+        if not saccades:
+            return noise_only
+        # The typical size is a median in which each saccade is weighted by its size.
+        sizes = np.sort([np.hypot(saccade.heo, saccade.veo) for saccade in saccades])
+        middle = sizes.cumsum().searchsorted(sizes.sum() / 2)
+        return cls(noise_only.noise, float(sizes[middle]))
 
 
 def _velocity(eog: np.ndarray, sfreq: float, width_s: float) -> np.ndarray:
+    """Return the smoothed velocity (2, samples) in V/s, without pursuit and drift."""
     smooth = ndimage.gaussian_filter1d(eog, width_s * sfreq, mode="nearest")
     velocity = np.diff(smooth, axis=1, prepend=smooth[:, :1]) * sfreq
-    slow = [ndimage.median_filter(row, 2 * round(_SLOW_S * sfreq / 2) + 1, mode="nearest") for row in velocity]
+    window = 2 * round(_SLOW_WINDOW_S * sfreq / 2) + 1
+    slow = [ndimage.median_filter(row, window, mode="nearest") for row in velocity]
     return velocity - slow
 
 
 def find_saccades(eog: np.ndarray, sfreq: float, eyes: Eyes, lids: Sequence[tuple[int, int]]) -> list[Saccade]:
-    """`eog` is unbroken HEO and VEO. Whatever lies in a span of `lids` is the lid, and is left out."""
-    taken, margin, saccades = np.zeros(eog.shape[1], bool), round(_LID_MARGIN_S * sfreq), []
+    """Find the saccades in unbroken HEO and VEO (2, samples), outside the spans `lids` in which the lid moves.
+
+    The narrowest smoothing goes first, and the fastest peaks first within it. Each saccade takes its samples, so that
+    it is not found again.
+    """
+    margin = round(_LID_MARGIN_S * sfreq)
+    wobble = round(_WOBBLE_S * sfreq)
+    taken = np.zeros(eog.shape[1], bool)
     for start, stop in lids:
         taken[max(0, start - margin) : stop + margin] = True
-    for width, least, noise in zip(WIDTHS_S, _SPEED, np.array(eyes.noise), strict=True):
-        velocity = _velocity(eog, sfreq, width)
+
+    saccades = []
+    for width_s, min_speed, noise in zip(_SMOOTHING_WIDTHS_S, _MIN_SPEED_SDS, np.array(eyes.noise), strict=True):
+        velocity = _velocity(eog, sfreq, width_s)
         speed = np.hypot(*(velocity / noise[:, None]))
-        tops = (speed > least) & (speed == ndimage.maximum_filter1d(speed, 2 * round(_WOBBLE_S * sfreq) + 1))
-        peaks = np.flatnonzero(tops)
-        for peak in peaks[np.argsort(-speed[peaks], kind="stable")].tolist():
-            saccade = None if taken[peak] else _measured(eog, velocity, peak, sfreq, width, noise)
-            if saccade and not taken[saccade.start : saccade.stop].all():
-                taken[max(0, saccade.start - margin // 2) : saccade.stop + round(_WOBBLE_S * sfreq)] = True
-                saccades += [saccade] * bool(np.hypot(saccade.heo, saccade.veo) > _LEAST_SHARE * eyes.size)
+        is_local_maximum = speed == ndimage.maximum_filter1d(speed, 2 * wobble + 1)
+        peaks = np.flatnonzero((speed > min_speed) & is_local_maximum)
+        fastest_first = peaks[np.argsort(-speed[peaks], kind="stable")]
+        for peak in fastest_first.tolist():
+            if taken[peak]:
+                continue
+            saccade = _fit_saccade(eog, velocity, peak, sfreq, width_s, noise)
+            if saccade is None or taken[saccade.start : saccade.stop].all():
+                continue
+            taken[max(0, saccade.start - margin // 2) : saccade.stop + wobble] = True
+            if np.hypot(saccade.heo, saccade.veo) > _MIN_SIZE_SHARE * eyes.size:
+                saccades.append(saccade)
     return sorted(saccades)
 
 
-def _measured(
+def _fit_saccade(
     eog: np.ndarray, velocity: np.ndarray, peak: int, sfreq: float, width_s: float, noise: np.ndarray
 ) -> Saccade | None:
-    way, reach = velocity[:, peak] / noise**2, round(0.12 * sfreq)
-    fast = way @ velocity[:, max(0, peak - reach) : peak + reach] > way @ velocity[:, peak] / 2
-    half = max(4, round(sfreq * (0.05 if fast.sum() / sfreq < np.hypot(0.04, 2.4 * width_s) else 0.11)))
+    """Fit a ramp around a peak of speed. Return None if no ramp fits well, or if the peak is too near an end."""
+    # HEO and VEO are combined along the direction of the movement, with less weight for the noisier one.
+    direction = velocity[:, peak] / noise**2
+    half = _half_window(velocity, direction, peak, sfreq, width_s)
     if peak < half or peak + half > eog.shape[1]:
         return None
     window = eog[:, peak - half : peak + half] - eog[:, peak : peak + 1]
-    ramps, lengths, spans, plain = _ramps(half, sfreq)
-    along = way @ window @ plain
-    fits = ramps @ along
+    ramps = _make_ramps(half, sfreq)
+    movement = direction @ window @ ramps.projection
+    fits = ramps.shapes @ movement
     best = int(fits.argmax())
-    # Muscle and brain go back and forth; a saccade gets somewhere, and stays.
-    if fits[best] <= 0 or fits[best] ** 2 < 0.6 * (along @ along):
+    if fits[best] <= 0 or fits[best] ** 2 < _MIN_EXPLAINED_VARIANCE * (movement @ movement):
         return None
-    heo, veo = (window @ ramps[best] / lengths[best]).tolist()
-    onset, duration = spans[best]
-    start, speed = peak - half + round(onset), _PEAK_OVER_MEAN * np.hypot(heo, veo) * sfreq / duration
-    return Saccade(start, start + max(1, round(duration)), heo, veo, float(speed))
+
+    heo, veo = (window @ ramps.shapes[best] / ramps.norms[best]).tolist()
+    onset, duration = ramps.timings[best]
+    start = peak - half + round(onset)
+    stop = start + max(1, round(duration))
+    peak_speed = _PEAK_OVER_MEAN_SPEED * np.hypot(heo, veo) * sfreq / duration
+    return Saccade(start, stop, heo, veo, float(peak_speed))
+
+
+def _half_window(velocity: np.ndarray, direction: np.ndarray, peak: int, sfreq: float, width_s: float) -> int:
+    """Return how many samples on each side of the peak are fitted: fewer for a brief saccade than for a long one."""
+    reach = round(_PEAK_REACH_S * sfreq)
+    speed = direction @ velocity[:, max(0, peak - reach) : peak + reach]
+    peak_speed = direction @ velocity[:, peak]
+    above_half_s = (speed > peak_speed / 2).sum() / sfreq
+    is_brief = above_half_s < np.hypot(_BRIEF_S, _FWHM_PER_SD * width_s)
+    half_window_s = _BRIEF_HALF_WINDOW_S if is_brief else _LONG_HALF_WINDOW_S
+    return max(_MIN_HALF_WINDOW_SAMPLES, round(sfreq * half_window_s))
+
+
+class _Ramps(NamedTuple):
+    """The templates of a saccade, for one length of window."""
+
+    shapes: np.ndarray
+    """Each ramp (ramps, samples) after `projection`, scaled to a norm of 1."""
+    norms: np.ndarray
+    """The norm that each had before that scaling, for a saccade of size 1."""
+    timings: np.ndarray
+    """The onset and the duration (ramps, 2) of each, in samples."""
+    projection: np.ndarray
+    """A matrix (samples, samples) that removes the mean and the mains hum from a window."""
 
 
 @lru_cache(maxsize=8)
-def _ramps(half: int, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Ramps as unit vectors, their lengths, their onsets and durations in samples, and the projection that takes the
-    level and the mains out of a window. A ramp is the mean of the two usual models: least jerk, and half a cosine."""
+def _make_ramps(half: int, sfreq: float) -> _Ramps:
+    """Make the ramps for a window of `2 * half` samples."""
     samples = np.arange(2 * half)
-    hums = [np.exp(2j * np.pi * hertz * samples / sfreq) for hertz in (50, 60) if hertz < 0.45 * sfreq]
+    hums = [np.exp(2j * np.pi * hertz * samples / sfreq) for hertz in _MAINS_HZ if hertz < _MAX_MAINS_SHARE * sfreq]
     nuisance = np.column_stack([np.ones(2 * half), *np.real(hums), *np.imag(hums)])
-    plain = np.eye(2 * half) - nuisance @ np.linalg.pinv(nuisance)
-    shifts = np.linspace(-0.015, 0.015, 15) * sfreq
-    durations = [d for d in _DURATIONS_S * sfreq if 1.5 <= d <= 1.7 * half]
-    spans = np.array([(half - 0.5 + shift - d / 2, d) for shift in shifts for d in durations])
-    phase = ((samples - spans[:, :1]) / spans[:, 1:]).clip(0, 1)
-    ramps = (phase**3 * (10 - 15 * phase + 6 * phase**2) + (1 - np.cos(np.pi * phase)) / 2) / 2 @ plain
-    lengths = np.linalg.norm(ramps, axis=1)
-    return ramps / lengths[:, None], lengths, spans, plain
+    projection = np.eye(2 * half) - nuisance @ np.linalg.pinv(nuisance)
+
+    durations = _RAMP_DURATIONS_S * sfreq
+    durations = durations[(durations >= _MIN_RAMP_SAMPLES) & (durations <= _MAX_RAMP_HALF_WINDOWS * half)]
+    middles = half - 0.5 + _RAMP_SHIFTS_S * sfreq
+    timings = np.array([(middle - duration / 2, duration) for middle in middles for duration in durations])
+
+    # A ramp is the mean of the two usual models of a saccade.
+    phase = ((samples - timings[:, :1]) / timings[:, 1:]).clip(0, 1)
+    minimum_jerk = phase**3 * (10 - 15 * phase + 6 * phase**2)
+    half_cosine = (1 - np.cos(np.pi * phase)) / 2
+    shapes = ((minimum_jerk + half_cosine) / 2) @ projection
+    norms = np.linalg.norm(shapes, axis=1)
+    return _Ramps(shapes / norms[:, None], norms, timings, projection)

@@ -1,4 +1,4 @@
-"""The SVM that tells an eye component from any other, by its spectrum and autoregressive coefficients."""
+"""The SVM that tells an eye component from any other, by its spectrum and its autoregressive (AR) coefficients."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -17,46 +17,79 @@ from protocols.errors import OculabError
 from protocols.settings import FORMAT
 
 SHIPPED = Path(__file__).with_name("simulated_examples.npz")
-BAND_HZ, N_BANDS, MAX_ORDER = 5, 20, 8
-_AR_SFREQ = 200.0
+"""The training examples that come with oculab."""
+MAX_ORDER = 8
+"""The highest AR order that stored examples allow."""
+
+_BAND_WIDTH_HZ = 5
+_N_BANDS = 20
+# Lags are multiples of 5 ms whatever the sampling rate, so that examples and recordings of different rates compare.
+_AR_SFREQ_HZ = 200.0
+# This is added to the autocorrelation at lag 0, so that the Yule-Walker equations can always be solved.
+_AR_RIDGE = 1e-7
+_N_FOLDS = 10
+
+
+def _bands_below_nyquist(sfreq: float) -> int:
+    return int(sfreq / 2 / _BAND_WIDTH_HZ)
 
 
 def describe(component: np.ndarray, whole: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Log power in each band that the rate can hold, and the autocorrelation, from which any AR order follows.
+    """Return a component's log power in each band, and its autocorrelation at lags 0 to `MAX_ORDER`.
 
-    Power is relative to `whole`, the minus-rule signal that the component is a share of, so the gain drops out.
-    Lags are 5 ms whatever the rate, so that examples and recordings of different rates compare.
+    Power is relative to `whole`, the minus-rule signal that the component is a share of, so the gain drops out. It is
+    NaN in bands above the Nyquist frequency. The AR coefficients of any order follow from the autocorrelation.
     """
-    frequencies, density = signal.welch(component, sfreq, nperseg=min(len(component), round(sfreq)), detrend=False)
-    count = min(N_BANDS, int(sfreq / 2 / BAND_HZ))
-    power = np.full(N_BANDS, np.nan)
-    power[:count] = np.histogram(frequencies, BAND_HZ * np.arange(count + 1), weights=density)[0] * frequencies[1]
-    low = frequencies <= _AR_SFREQ / 2
-    correlation = np.cos(2 * np.pi * np.arange(MAX_ORDER + 1)[:, None] * frequencies[low] / _AR_SFREQ) @ density[low]
-    return np.log10(power / (np.mean(whole**2) + 1e-30) + 1e-12), correlation / (correlation[0] + 1e-300)
+    segment = min(len(component), round(sfreq))
+    frequencies, density = signal.welch(component, sfreq, nperseg=segment, detrend=False)
+
+    n_bands = min(_N_BANDS, _bands_below_nyquist(sfreq))
+    band_edges_hz = _BAND_WIDTH_HZ * np.arange(n_bands + 1)
+    summed_density, _ = np.histogram(frequencies, band_edges_hz, weights=density)
+    resolution_hz = frequencies[1]
+    power = np.full(_N_BANDS, np.nan)
+    power[:n_bands] = summed_density * resolution_hz
+    log_power = np.log10(power / (np.mean(whole**2) + 1e-30) + 1e-12)
+
+    # The autocovariance is the cosine transform of the spectrum.
+    used = frequencies <= _AR_SFREQ_HZ / 2
+    lags = np.arange(MAX_ORDER + 1)[:, None]
+    autocovariance = np.cos(2 * np.pi * lags * frequencies[used] / _AR_SFREQ_HZ) @ density[used]
+    return log_power, autocovariance / (autocovariance[0] + 1e-300)
 
 
-def features(bands: np.ndarray, correlations: np.ndarray, n_bands: int, order: int) -> np.ndarray:
-    """Yule and Walker's equations give the coefficients."""
-    coefficients = [linalg.solve_toeplitz(np.r_[1 + 1e-7, row[1:order]], row[1 : order + 1]) for row in correlations]
+def _features(bands: np.ndarray, autocorrelations: np.ndarray, n_bands: int, order: int) -> np.ndarray:
+    """Return the SVM's input (examples, n_bands + order): log powers, and AR coefficients by Yule-Walker."""
+    coefficients = []
+    for autocorrelation in autocorrelations:
+        first_column = np.r_[1 + _AR_RIDGE, autocorrelation[1:order]]
+        coefficients.append(linalg.solve_toeplitz(first_column, autocorrelation[1 : order + 1]))
     return np.c_[bands[:, :n_bands], coefficients]
 
 
 @dataclass(frozen=True)
 class Examples:
-    """A table, not a fitted model: it loads without running code, and can be refitted for fewer bands."""
+    """The SVM's training data, with one row for each component.
+
+    This table is stored in place of a fitted model: it loads without running code, and can be refitted for fewer bands.
+    """
 
     bands: np.ndarray
+    """The log powers from `describe`."""
     correlations: np.ndarray
+    """The autocorrelations from `describe`."""
     is_eog: np.ndarray
     participant: np.ndarray
     simulated: np.ndarray
+    """One truth value for the whole table."""
 
     @classmethod
     def load(cls, path: Path) -> "Examples":
+        """Load an .npz file, or the one in a folder that `oculab eog-train` wrote."""
         arrays = load_arrays(path / "examples.npz" if path.is_dir() else path)
         names = [field.name for field in fields(cls)]
-        if not arrays.keys() >= {"format", *names} or arrays["format"] > FORMAT:
+        is_complete = all(name in arrays for name in ["format", *names])
+        if not is_complete or arrays["format"] > FORMAT:
             raise OculabError(
                 f"{path} is no table of examples that this version knows. Make one with `oculab eog-train`."
             )
@@ -67,32 +100,41 @@ class Examples:
 
     @property
     def n_bands(self) -> int:
+        """The number of bands that every example has."""
         return int(np.isfinite(self.bands).all(axis=0).sum())
 
     def accuracy(self, order: int, by_participant: bool) -> np.ndarray:
-        """On each participant after training on the others, or on each of ten folds."""
-        people = len(set(self.participant))
-        folds = LeaveOneGroupOut() if by_participant else GroupKFold(10) if people >= 10 else StratifiedKFold(10)
-        x = features(self.bands, self.correlations, self.n_bands, order)
-        groups = None if isinstance(folds, StratifiedKFold) else self.participant
-        return cross_val_score(_machine(), x, self.is_eog, groups=groups, cv=folds)
+        """Cross-validate the SVM, and return its accuracy on each left-out participant, or on each of ten folds."""
+        groups: np.ndarray | None = self.participant
+        if by_participant:
+            folds = LeaveOneGroupOut()
+        elif len(set(self.participant)) >= _N_FOLDS:
+            folds = GroupKFold(_N_FOLDS)
+        else:
+            folds = StratifiedKFold(_N_FOLDS)
+            groups = None
+        x = _features(self.bands, self.correlations, self.n_bands, order)
+        return cross_val_score(_new_svm(), x, self.is_eog, groups=groups, cv=folds)
 
 
-def _machine() -> Any:
+def _new_svm() -> Any:
     return make_pipeline(StandardScaler(), SVC(kernel="rbf", class_weight="balanced"))
 
 
 class EyeClassifier:
+    """The SVM, fitted on the bands that both the examples and a recording at `sfreq` have, and on AR(`order`)."""
+
     def __init__(self, examples: Examples, sfreq: float, order: int) -> None:
-        self._sfreq, self._order = sfreq, order
-        self.n_bands = min(examples.n_bands, int(sfreq / 2 / BAND_HZ))
-        self._svm = _machine().fit(
-            features(examples.bands, examples.correlations, self.n_bands, order), examples.is_eog
-        )
+        self._sfreq = sfreq
+        self._order = order
+        self._n_bands = min(examples.n_bands, _bands_below_nyquist(sfreq))
+        x = _features(examples.bands, examples.correlations, self._n_bands, order)
+        self._svm = _new_svm().fit(x, examples.is_eog)
 
     def probabilities(self, components: np.ndarray, whole: np.ndarray) -> np.ndarray:
-        """Rising with each component's likeness to EOG. Only their order is used."""
-        bands, correlations = map(
-            np.array, zip(*(describe(row, whole, self._sfreq) for row in components), strict=True)
-        )
-        return expit(self._svm.decision_function(features(bands, correlations, self.n_bands, self._order)))
+        """Rate each of `components` (components, samples) from 0 to 1 for its likeness to EOG. Use only their order."""
+        descriptions = [describe(component, whole, self._sfreq) for component in components]
+        bands = np.array([log_power for log_power, _ in descriptions])
+        autocorrelations = np.array([autocorrelation for _, autocorrelation in descriptions])
+        x = _features(bands, autocorrelations, self._n_bands, self._order)
+        return expit(self._svm.decision_function(x))

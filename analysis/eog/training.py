@@ -1,7 +1,8 @@
-"""Training examples for the SVM, from sessions that have reference electrodes."""
+"""Collect training examples for the SVM from sessions with reference electrodes, and report how well it learns them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,86 +18,122 @@ from analysis.settings import AnalysisSettings
 from analysis.signals import correlation
 from protocols.errors import OculabError
 
-_IS_EOG, _IS_NOT = 0.7, 0.45
-_LEAST = 10
+# A component is labelled by its absolute correlation with a reference. Those between the two limits are not used.
+_EOG_ABOVE_R = 0.7
+_NOT_EOG_BELOW_R = 0.45
+_MIN_EXAMPLES_PER_CLASS = 10
+
+
+class _Example(NamedTuple):
+    """One row of `Examples`."""
+
+    bands: np.ndarray
+    autocorrelation: np.ndarray
+    is_eog: bool
+    participant: str
 
 
 def collect_examples(recordings: Iterable[Recording], settings: AnalysisSettings, most: int = 2000) -> Examples:
-    """Components of single trials. One is EOG if it follows a reference closely, and not EOG if it hardly does."""
-    rows, kinds = [], set()
+    """Label the components of single trials, and draw equally many of both classes, up to `most` in all."""
+    examples: list[_Example] = []
+    simulated_flags = set()
     for recording in recordings:
-        band = read_band(recording, settings.eog)
-        references = list(reference_eog(recording, settings.eog, band)[0].values())
-        if len(references) < 2:
-            raise OculabError(
-                f"{recording.source} lacks a conventional HEO or VEO to label by. Name them with --heo and --veo."
-            )
-        kinds.add(recording.simulated)
-        session = fast_ica(band.in_trials(band.data), settings.seed, settings.eog.ica_iterations)
-        for trial in band.trials:
-            data = band.data[:, trial.span]
-            for separation in (session, fast_ica(data, settings.seed, settings.eog.ica_iterations)):
-                for direction, reference in enumerate(references if separation.converged else ()):
-                    components = separation.weights(direction) @ data
-                    for component, r in zip(
-                        components, np.abs(correlation(components, reference[trial.span])), strict=True
-                    ):
-                        if not _IS_NOT <= r <= _IS_EOG:
-                            rows.append(
-                                (
-                                    *describe(component, MINUS[direction] @ data, band.sfreq),
-                                    r > _IS_EOG,
-                                    recording.participant,
-                                )
-                            )
-    if len(kinds) > 1:
+        examples.extend(_examples_of(recording, settings))
+        simulated_flags.add(recording.simulated)
+    if len(simulated_flags) > 1:
         raise OculabError("Simulated and real sessions are never pooled. Give only one kind.")
-    labels, rng = np.array([row[2] for row in rows], bool), np.random.default_rng(settings.seed)
-    count = min(most // 2, int(labels.sum()), int((~labels).sum()))
-    if count < _LEAST:
-        raise OculabError(
-            f"These sessions give {count} examples of the rarer class, and {_LEAST} are needed. Add sessions."
-        )
-    chosen = np.sort(
-        np.concatenate([rng.choice(np.flatnonzero(labels == label), count, replace=False) for label in (True, False)])
+
+    is_eog = np.array([example.is_eog for example in examples], bool)
+    chosen = _draw_balanced(is_eog, most, np.random.default_rng(settings.seed))
+    return Examples(
+        bands=np.array([example.bands for example in examples])[chosen].astype("float32"),
+        correlations=np.array([example.autocorrelation for example in examples])[chosen],
+        is_eog=is_eog[chosen],
+        participant=np.array([example.participant for example in examples])[chosen],
+        simulated=np.array(simulated_flags.pop()),
     )
-    bands, correlations, is_eog, people = (np.array(column)[chosen] for column in zip(*rows, strict=True))
-    return Examples(bands.astype("float32"), correlations, is_eog, people, np.array(kinds.pop()))
+
+
+def _examples_of(recording: Recording, settings: AnalysisSettings) -> Iterator[_Example]:
+    """Yield the clear examples in each trial, from both the session's FastICA and the trial's own."""
+    band = read_band(recording, settings.eog)
+    references, _ = reference_eog(recording, settings.eog, band)
+    if len(references) < 2:
+        raise OculabError(
+            f"{recording.source} lacks a conventional HEO or VEO to label by. Name them with --heo and --veo."
+        )
+    session_ica = fast_ica(band.in_trials(band.data), settings.seed, settings.eog.ica_iterations)
+    for trial in band.trials:
+        data = band.data[:, trial.span]
+        trial_ica = fast_ica(data, settings.seed, settings.eog.ica_iterations)
+        for separation in (session_ica, trial_ica):
+            if not separation.converged:
+                continue
+            for direction, reference in enumerate(references.values()):
+                components = separation.weights(direction) @ data
+                correlations = np.abs(correlation(components, reference[trial.span]))
+                for component, r in zip(components, correlations, strict=True):
+                    if not _NOT_EOG_BELOW_R <= r <= _EOG_ABOVE_R:
+                        bands, autocorrelation = describe(component, MINUS[direction] @ data, band.sfreq)
+                        yield _Example(bands, autocorrelation, r > _EOG_ABOVE_R, recording.participant)
+
+
+def _draw_balanced(is_eog: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the sorted indices of a random sample with equally many examples of both classes."""
+    positives = np.flatnonzero(is_eog)
+    negatives = np.flatnonzero(~is_eog)
+    count = min(most // 2, len(positives), len(negatives))
+    if count < _MIN_EXAMPLES_PER_CLASS:
+        raise OculabError(
+            f"These sessions give {count} examples of the rarer class, and {_MIN_EXAMPLES_PER_CLASS} are needed. "
+            "Add sessions."
+        )
+    drawn = [rng.choice(indices, count, replace=False) for indices in (positives, negatives)]
+    return np.sort(np.concatenate(drawn))
 
 
 def report_examples(examples: Examples, out: Path, settings: AnalysisSettings) -> AnalysisResult:
-    simulated, order, count = bool(examples.simulated), settings.eog.ar_order, len(examples.is_eog)
-    report, scores = (
-        Report(out, "The SVM that chooses eye components", simulated),
-        Scores("all", "eog-svm", "svm", simulated),
-    )
+    """Save the examples in the folder `out`, with a report of the SVM's cross-validated accuracy on them."""
+    simulated = bool(examples.simulated)
+    order = settings.eog.ar_order
+    count = len(examples.is_eog)
+    report = Report(out, "The SVM that chooses eye components", simulated)
+    scores = Scores("all", "eog-svm", "svm", simulated)
     examples.save(report.file("examples.npz"))
-    people = sorted(set(examples.participant))
-    accuracy = examples.accuracy(order, by_participant=len(people) > 1)
+
+    participants = sorted(set(examples.participant))
+    accuracy = examples.accuracy(order, by_participant=len(participants) > 1)
     scores.add("svm", "all", "accuracy", accuracy.mean(), count, mean_interval(accuracy))
-    if len(people) > 1:
+    if len(participants) > 1:
         report.heading("Across participants")
-        report.table(pd.DataFrame({"Participant left out": people, "Accuracy": accuracy}))
-    survey = {each: examples.accuracy(each, by_participant=False) for each in range(1, MAX_ORDER + 1)}
-    for each, values in survey.items():
-        scores.add(f"svm-ar{each}", "all", "accuracy_10_fold", values.mean(), count, mean_interval(values))
-    figure, (ax,) = new_figure(height=2.8)
-    means = np.array([values.mean() for values in survey.values()])
-    ax.errorbar(
-        list(survey), means, means - [mean_interval(values)[0] for values in survey.values()], color=BLUE, marker="o"
+        report.table(pd.DataFrame({"Participant left out": participants, "Accuracy": accuracy}))
+        tested = f"on each of {len(participants)} participants after training on the others"
+    else:
+        tested = "in ten folds of one participant"
+    _add_ar_orders(report, scores, examples)
+
+    verdict = f"With AR({order}), the SVM is right for {accuracy.mean():.1%} of {count} examples, {tested}."
+    methods = (
+        "The FastICA components of each trial were labelled by their correlation with the reference electrodes: as EOG "
+        f"above r = {_EOG_ABOVE_R}, and as not EOG below {_NOT_EOG_BELOW_R}. Equal numbers of both were drawn. Use the "
+        "table with `oculab eog --svm`."
     )
+    return report.finish(verdict, methods, scores.table, settings, ["eog"])
+
+
+def _add_ar_orders(report: Report, scores: Scores, examples: Examples) -> None:
+    """Score and plot the ten-fold accuracy for every AR order."""
+    orders = list(range(1, MAX_ORDER + 1))
+    means = []
+    half_widths = []
+    for order in orders:
+        accuracy = examples.accuracy(order, by_participant=False)
+        low, high = mean_interval(accuracy)
+        scores.add(f"svm-ar{order}", "all", "accuracy_10_fold", accuracy.mean(), len(examples.is_eog), (low, high))
+        means.append(accuracy.mean())
+        half_widths.append(accuracy.mean() - low)
+    figure, (ax,) = new_figure(height=2.8)
+    ax.errorbar(orders, means, half_widths, color=BLUE, marker="o")
     ax.set(xlabel="AR order", ylabel="Accuracy (share)")
     report.heading("AR order")
     report.figure(figure, "ar-order", "Ten-fold cross-validation, with 95% intervals. Set the order with eog.ar_order.")
-    how = (
-        f"on each of {len(people)} participants after training on the others"
-        if len(people) > 1
-        else "in ten folds of one participant"
-    )
-    verdict = f"With AR({order}), the SVM is right for {accuracy.mean():.1%} of {count} examples, {how}."
-    methods = (
-        f"FastICA components of each trial were labelled by the reference electrodes: EOG above r = {_IS_EOG}, "
-        "and not EOG below "
-        f"{_IS_NOT}. Equal numbers of both were drawn. Use the table with `oculab eog --svm`."
-    )
-    return report.finish(verdict, methods, scores.table, settings, ["eog"])
