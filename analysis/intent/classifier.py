@@ -1,8 +1,11 @@
-"""One interface over the intent classifiers: fitting, the threshold, saving and loading."""
+"""Fit, save and load any of the intent classifiers through one interface.
+
+`analysis.intent.networks` is imported only when it is needed, since it loads TensorFlow.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
@@ -17,53 +20,63 @@ if TYPE_CHECKING:
     from analysis.intent.networks import Networks
 
 LINEAR = ("auto", "lda")
+"""The methods that are not neural networks, and so are quick to train."""
 
 
 @dataclass(frozen=True)
 class Classifier:
+    """A fitted model with its decision threshold."""
+
     model: "Linear | Networks"
     threshold: float
-    """Above it an epoch counts as intentional. Set on the folds' validation data."""
+    """An epoch with a higher probability counts as intentional. It is set on the folds' validation data."""
     validation_auc: float
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        """The probability of class 1 for (epochs, channels, times)."""
+        """Return the probability of class 1 for each of the epochs `x` (epochs, channels, times)."""
         return self.model.predict(x)
 
 
 def fit_classifier(
     method: str, x: np.ndarray, y: np.ndarray, sfreq: float, settings: IntentSettings, seed: int
 ) -> Classifier:
+    """Fit a model on each cross-validation fold and average them. Set the threshold for `settings.specificity`."""
     folds = list(StratifiedKFold(settings.folds, shuffle=True, random_state=seed).split(x, y))
     model: Linear | Networks
     if method in LINEAR:
-        with threadpool_limits(1):  # on matrices this small, threads only wait for each other
-            model, held_out = (fit_auto if method == "auto" else fit_lda)(x, y, sfreq, folds)
+        fit = fit_auto if method == "auto" else fit_lda
+        with threadpool_limits(1):  # On matrices this small, threads only wait for each other.
+            model, held_out = fit(x, y, sfreq, folds)
     else:
         from analysis.intent.networks import fit_networks
 
         model, held_out = fit_networks(method, x, y, sfreq, folds, seed, settings.passes)
-    return Classifier(model, float(np.quantile(held_out[y == 0], settings.specificity)), auc(y, held_out))
+    threshold = float(np.quantile(held_out[y == 0], settings.specificity))
+    return Classifier(model, threshold, auc(y, held_out))
 
 
 def save_classifier(folder: Path, classifier: Classifier, card: ModelCard) -> Path:
+    """Save the classifier in `folder`, with its threshold added to the card, and return the folder."""
     model = classifier.model
-    networks = [] if isinstance(model, Linear) else model.models
+    arrays: dict[str, Any]
+    if isinstance(model, Linear):
+        arrays = {"weights": model.weights, "bias": model.bias}
+        networks = []
+    else:
+        arrays = {"resampling": model.resampling}
+        networks = model.models
     details = {
         "threshold": classifier.threshold,
         "validation_auc": classifier.validation_auc,
         "networks": len(networks),
     }
-    arrays = (
-        {"weights": model.weights, "bias": model.bias}
-        if isinstance(model, Linear)
-        else {"resampling": model.resampling}
-    )
     return save_model(folder, replace(card, details=card.details | details), arrays, networks)
 
 
 def load_classifier(path: Path) -> tuple[Classifier, ModelCard]:
-    card, folder = load_card(path, "intent"), model_folder(path)
+    """Load what `save_classifier` saved."""
+    card = load_card(path, "intent")
+    folder = model_folder(path)
     arrays = load_arrays(folder / "arrays.npz")
     model: Linear | Networks
     if card.details["networks"]:

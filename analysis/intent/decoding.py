@@ -1,6 +1,11 @@
-"""Scoring the classifiers: on blocks that they never saw, on the paper's holdout, and against the controls."""
+"""Score the classifiers and their controls, in two ways.
 
-from collections.abc import Callable
+- On unseen blocks ("auc_cv"): each block is predicted after training on the others. The verdict rests on this.
+- On the paper's holdout ("auc"): a random share of the epochs is tested. It shares its runs with the training data,
+  so whatever differs between runs can raise it.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,26 +18,36 @@ from analysis.intent.controls import FRONTAL, Predict, eye_movement_predictor, s
 from analysis.intent.design import LEVEL, Design
 from analysis.intent.exchange import exchange_p
 from analysis.intent.labelled import ALL, Labelled
-from analysis.intent.metrics import auc, auc_interval, share_interval
+from analysis.intent.metrics import CHANCE_AUC, auc, auc_interval, has_both_classes, share_interval
 from analysis.progress import track
 from analysis.reporting.tables import Scores, mean_interval
 from analysis.settings import IntentSettings
 
 EYE_MOVEMENT = "eye-movement-size"
-_SHUFFLES = 10
+"""The name, in the scores, of the control that sees only how much the eyes moved."""
+
+# Linear methods get this many sets of random labels. A network takes long to train, and gets one.
+_LINEAR_SHUFFLES = 10
+# The holdout is stratified by condition if each has this many epochs, and otherwise by class.
+_MIN_EPOCHS_TO_STRATIFY = 5
+_MIN_JACKKNIFE_FOLDS = 3
 
 
 @dataclass
 class Decoding:
+    """What `decode` found, apart from the scores."""
+
     classifier: Classifier
     """The recommended method, as it was scored on the holdout."""
     predictions: pd.DataFrame
-    """Every method's probability for each holdout epoch."""
+    """Every method's probability for each epoch of the holdout."""
     unseen: pd.DataFrame
-    """The same for every epoch, from the classifiers that never saw its block."""
+    """Every method's probability for each epoch, from the classifier that never saw its block."""
     design: Design
     can_tell: bool
+    """Whether there were enough blocks for a verdict."""
     controls: dict[str, str] = field(default_factory=dict)
+    """A description of each control, by its name in the scores."""
 
 
 def decode(
@@ -42,167 +57,268 @@ def decode(
     scores: Scores,
     early: Callable[[Design, bool], None] = lambda design, can_tell: None,
 ) -> Decoding:
-    """`early` is called once the verdict stands, if networks are still to be trained."""
-    rng, (default, *others) = np.random.default_rng(seed), dict.fromkeys(settings.methods)
+    """Add the scores of every method and control to `scores`. The first method is the recommended one.
+
+    If networks are still to be trained once the verdict is known, `early(design, can_tell)` is called before them.
+    """
+    rng = np.random.default_rng(seed)
+    recommended, *others = dict.fromkeys(settings.methods)
     if settings.shuffle_labels:
-        data = _with_exchanged_labels(data, rng)
+        data = _with_shuffled_labels(data, rng)
     scorer = _Scorer(data, settings, seed, scores)
-    classifier = scorer.classifier(default, default, data.eeg)
-    scorer.across_blocks(default, scorer.predictor(default, data.eeg))
-    can_tell = scorer.verdict(default)
-    if set(others) - set(LINEAR):
+
+    classifier = scorer.fit_and_score_holdout(recommended, recommended, data.eeg)
+    scorer.score_unseen(recommended, scorer.predictor(recommended, data.eeg))
+    can_tell = scorer.score_verdict(recommended)
+    if any(method not in LINEAR for method in others):
         early(data.design, can_tell)
-    controlled, controls = [default, *others * settings.all_controls], {}
+
     for method in others:
-        scorer.classifier(method, method, data.eeg)
-        if method in LINEAR or method in controlled:
-            scorer.across_blocks(method, scorer.predictor(method, data.eeg))
-    for method in controlled:
-        for suffix, text, rows in _channel_controls(data):
-            controls[name := f"{method}-{suffix}"] = f"{method}, {text}"
-            scorer.classifier(name, method, rows)
-            if method in LINEAR or settings.all_controls:
-                scorer.across_blocks(name, scorer.predictor(method, rows))
-        scorer.shuffled(method, rng)
-        controls[f"{method}-shuffled"] = f"{method}, random labels for whole runs"
-    if predict := eye_movement_predictor(data):
-        controls[EYE_MOVEMENT] = "The size of eye movement alone"
-        scorer.on_holdout(EYE_MOVEMENT, predict(scorer.train, data.y, scorer.test))
-        scorer.across_blocks(EYE_MOVEMENT, predict)
-    return Decoding(classifier, *scorer.tables(), data.design, can_tell, controls)
+        scorer.score_method(method, method, data.eeg)
+    controlled = [recommended, *others] if settings.all_controls else [recommended]
+    controls = _score_controls(scorer, data, controlled, rng)
+    return Decoding(classifier, scorer.holdout_table(), scorer.unseen_table(), data.design, can_tell, controls)
 
 
-def _with_exchanged_labels(data: Labelled, rng: np.random.Generator) -> Labelled:
-    """Whole runs change their labels, so that what differs between runs stays to mislead."""
+def _score_controls(
+    scorer: "_Scorer", data: Labelled, methods: Sequence[str], rng: np.random.Generator
+) -> dict[str, str]:
+    """Score the controls of these methods, and the control on eye movement. Return their descriptions by name."""
+    descriptions = {}
+    for method in methods:
+        for suffix, description, rows in _channel_controls(data):
+            name = f"{method}-{suffix}"
+            descriptions[name] = f"{method}, {description}"
+            scorer.score_method(name, method, rows)
+        scorer.score_random_labels(method, rng)
+        descriptions[f"{method}-shuffled"] = f"{method}, random labels for whole runs"
+
+    predict = eye_movement_predictor(data)
+    if predict:
+        descriptions[EYE_MOVEMENT] = "The size of eye movement alone"
+        scorer.score_holdout(EYE_MOVEMENT, predict(scorer.train, data.y, scorer.test))
+        scorer.score_unseen(EYE_MOVEMENT, predict)
+    return descriptions
+
+
+def _with_shuffled_labels(data: Labelled, rng: np.random.Generator) -> Labelled:
+    """Shuffle the conditions between whole runs, for a null test that keeps the differences between runs."""
     design = data.design
-    labels, strata = design.unit_labels(data.conditions), design.unit_labels(design.strata)
+    conditions = design.per_unit(data.conditions)
+    strata = design.per_unit(design.strata)
     for stratum in np.unique(strata):
-        labels[strata == stratum] = rng.permutation(labels[strata == stratum])
-    return replace(data, conditions=labels[design.units], runs=data.runs if design.unit == "epochs" else design.units)
+        members = strata == stratum
+        conditions[members] = rng.permutation(conditions[members])
+    runs = data.runs if design.unit == "epochs" else design.units
+    return replace(data, conditions=conditions[design.units], runs=runs)
 
 
 def _channel_controls(data: Labelled) -> list[tuple[str, str, list[int]]]:
-    eog = [row for row, kind in enumerate(data.kinds) if kind == "eog"]
-    posterior = [row for row in data.eeg if not FRONTAL.fullmatch(data.ch_names[row])]
-    controls = [("eog-only", "EOG channels alone", eog), ("no-frontal", "without frontal sites", posterior)]
-    return [control for control in controls if control[2] and control[2] != data.eeg]
+    """Return the suffix, the description and the channels' rows of each control that this montage allows."""
+    controls = []
+    if data.eog:
+        controls.append(("eog-only", "EOG channels alone", data.eog))
+    not_frontal = [row for row in data.eeg if not FRONTAL.fullmatch(data.ch_names[row])]
+    if not_frontal and not_frontal != data.eeg:
+        controls.append(("no-frontal", "without frontal sites", not_frontal))
+    return controls
 
 
-def out_of_fold(predict: Predict, y: np.ndarray, folds: np.ndarray, least: int) -> np.ndarray:
-    """NaN for a fold without `least` epochs of each class to train on."""
+def out_of_fold(predict: Predict, y: np.ndarray, folds: np.ndarray, min_per_class: int) -> np.ndarray:
+    """Return each epoch's probability after training on the other folds. `folds` has each epoch's fold number.
+
+    A fold gets NaN if the others have fewer than `min_per_class` epochs of either class.
+    """
     probability = np.full(len(y), np.nan)
     for fold in np.unique(folds):
-        train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        if np.bincount(y[train], minlength=2).min() >= least:
+        train = np.flatnonzero(folds != fold)
+        test = np.flatnonzero(folds == fold)
+        if _smaller_class_size(y[train]) >= min_per_class:
             probability[test] = predict(train, y, test)
     return probability
 
 
-class _Scorer:
-    def __init__(self, data: Labelled, settings: IntentSettings, seed: int, scores: Scores) -> None:
-        self._data, self._settings, self._seed, self._scores, self._y = data, settings, seed, scores, data.y
-        strata = data.conditions if np.unique(data.conditions, return_counts=True)[1].min() >= 5 else data.y
-        split = train_test_split(np.arange(len(data.x)), test_size=settings.holdout, stratify=strata, random_state=seed)
-        self.train, self.test = map(np.sort, split)
-        self._held: list[pd.DataFrame] = []
-        self._unseen: dict[str, np.ndarray] = {}
+def _smaller_class_size(y: np.ndarray) -> int:
+    return int(np.bincount(y, minlength=2).min())
 
-    def _fit(self, method: str, rows: list[int], on: np.ndarray, labels: np.ndarray) -> Classifier:
-        data = self._data
-        return fit_classifier(method, data.x[on][:, rows], labels[on], data.sfreq, self._settings, self._seed)
+
+class _Scorer:
+    """Trains classifiers on one data set, adds their scores, and keeps their predictions.
+
+    In its methods, `name` is what the scores are listed under, `method` is the kind of classifier, and `rows` are the
+    channels that the classifier sees.
+    """
+
+    def __init__(self, data: Labelled, settings: IntentSettings, seed: int, scores: Scores) -> None:
+        self._data = data
+        self._y = data.y
+        self._settings = settings
+        self._seed = seed
+        self._scores = scores
+        self._holdout_tables: list[pd.DataFrame] = []
+        self._unseen_probabilities: dict[str, np.ndarray] = {}
+
+        _, counts = np.unique(data.conditions, return_counts=True)
+        strata = data.conditions if counts.min() >= _MIN_EPOCHS_TO_STRATIFY else data.y
+        epochs = np.arange(len(data.x))
+        train, test = train_test_split(epochs, test_size=settings.holdout, stratify=strata, random_state=seed)
+        self.train = np.sort(train)
+        self.test = np.sort(test)
+
+    def _fit(self, method: str, rows: list[int], train: np.ndarray, labels: np.ndarray) -> Classifier:
+        x = self._data.x[train][:, rows]
+        return fit_classifier(method, x, labels[train], self._data.sfreq, self._settings, self._seed)
 
     def predictor(self, method: str, rows: list[int]) -> Predict:
+        """Return a function that trains this method anew. With too few epochs to train on, it answers 0.5."""
+
         def predict(train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> np.ndarray:
-            if np.bincount(labels[train], minlength=2).min() < self._settings.folds:
+            if _smaller_class_size(labels[train]) < self._settings.folds:
                 return np.full(len(test), 0.5)
-            return self._fit(method, rows, train, labels).predict(self._data.x[test][:, rows])
+            classifier = self._fit(method, rows, train, labels)
+            return classifier.predict(self._data.x[test][:, rows])
 
         return predict
 
-    def classifier(self, name: str, method: str, rows: list[int]) -> Classifier:
-        fitted = self._fit(method, rows, self.train, self._y)
-        self.on_holdout(name, fitted.predict(self._data.x[self.test][:, rows]), fitted.threshold)
-        return fitted
+    def score_method(self, name: str, method: str, rows: list[int]) -> None:
+        """Score on the holdout, and also on unseen blocks if the method is quick or the settings ask for it."""
+        self.fit_and_score_holdout(name, method, rows)
+        if method in LINEAR or self._settings.all_controls:
+            self.score_unseen(name, self.predictor(method, rows))
 
-    def on_holdout(self, name: str, probability: np.ndarray, threshold: float | None = None) -> None:
-        scores, specificity = self._scores, self._settings.specificity
-        self._held.append(self._table(name, self.test, probability))
+    def fit_and_score_holdout(self, name: str, method: str, rows: list[int]) -> Classifier:
+        classifier = self._fit(method, rows, self.train, self._y)
+        probability = classifier.predict(self._data.x[self.test][:, rows])
+        self.score_holdout(name, probability, classifier.threshold)
+        return classifier
+
+    def score_holdout(self, name: str, probability: np.ndarray, threshold: float | None = None) -> None:
+        """Score the holdout's probabilities for each contrast. With a threshold, add sensitivity and specificity."""
+        self._holdout_tables.append(self._prediction_table(name, self.test, probability))
         for subset, mask in self._data.contrasts().items():
-            y, p = self._y[self.test][mask[self.test]], probability[mask[self.test]]
-            if not 0 < y.sum() < len(y):
+            in_subset = mask[self.test]
+            y = self._y[self.test][in_subset]
+            if not has_both_classes(y):
                 continue
-            scores.add(name, subset, "auc", auc(y, p), len(y), auc_interval(y, p))
-            test = stats.mannwhitneyu(p[y == 1], p[y == 0], alternative="greater")
-            scores.add(name, subset, "p_value", test.pvalue, len(y))
+            predicted = probability[in_subset]
+            positives = predicted[y == 1]
+            negatives = predicted[y == 0]
+            self._scores.add(name, subset, "auc", auc(y, predicted), len(y), auc_interval(y, predicted))
+            p_value = stats.mannwhitneyu(positives, negatives, alternative="greater").pvalue
+            self._scores.add(name, subset, "p_value", p_value, len(y))
             if threshold is not None:
-                rates = {
-                    f"sensitivity_at_{100 * specificity:g}": p[y == 1] > threshold,
-                    "specificity": p[y == 0] <= threshold,
-                }
-                for metric, right in rates.items():
-                    scores.add(name, subset, metric, right.mean(), len(right), share_interval(right))
+                self._add_rate(name, subset, sensitivity_metric(self._settings), positives > threshold)
+                self._add_rate(name, subset, "specificity", negatives <= threshold)
 
-    def across_blocks(self, name: str, predict: Predict) -> None:
-        data, y = self._data, self._y
-        probability = out_of_fold(predict, y, data.design.folds, 2 * self._settings.folds)
-        for subset, mask in data.contrasts().items():
-            rows = mask & np.isfinite(probability)
-            if 0 < y[rows].sum() < rows.sum():
-                self._unseen[name] = probability
-                interval = _unseen_interval(y[rows], probability[rows], data.design.folds[rows])
-                self._scores.add(name, subset, "auc_cv", auc(y[rows], probability[rows]), int(rows.sum()), interval)
-                if data.blocks is not None and data.design.fold == "blocks":
-                    self._by_block(name, subset, np.where(rows, probability, np.nan), data.blocks)
+    def _add_rate(self, name: str, subset: str, metric: str, is_right: np.ndarray) -> None:
+        self._scores.add(name, subset, metric, is_right.mean(), len(is_right), share_interval(is_right))
 
-    def _by_block(self, name: str, subset: str, probability: np.ndarray, blocks: np.ndarray) -> None:
-        values, count, y = [], 0, self._y
+    def score_unseen(self, name: str, predict: Predict) -> None:
+        """Predict each of the design's folds after training on the others, and score that for each contrast."""
+        design = self._data.design
+        blocks = self._data.blocks
+        probability = out_of_fold(predict, self._y, design.folds, min_per_class=2 * self._settings.folds)
+        for subset, mask in self._data.contrasts().items():
+            scored = mask & np.isfinite(probability)
+            y = self._y[scored]
+            if not has_both_classes(y):
+                continue
+            self._unseen_probabilities[name] = probability
+            interval = _unseen_interval(y, probability[scored], design.folds[scored])
+            self._scores.add(name, subset, "auc_cv", auc(y, probability[scored]), len(y), interval)
+            if blocks is not None and design.fold == "blocks":
+                self._score_each_block(name, subset, probability, scored, blocks)
+
+    def _score_each_block(
+        self, name: str, subset: str, probability: np.ndarray, scored: np.ndarray, blocks: np.ndarray
+    ) -> None:
+        """Add the AUC of the `scored` epochs within each block, and the mean over the blocks."""
+        block_aucs = []
+        n_epochs = 0
         for block in pd.unique(blocks):
-            rows = (blocks == block) & np.isfinite(probability)
-            if 0 < y[rows].sum() < rows.sum():
-                values.append(auc(y[rows], probability[rows]))
-                count += int(rows.sum())
-                self._scores.add(name, subset, f"auc_block_{block}", values[-1], int(rows.sum()))
-        if values:
-            low, high = np.clip(mean_interval(values), 0, 1)
-            self._scores.add(name, subset, "auc_leave_one_block_out", np.mean(values), count, (low, high))
+            in_block = scored & (blocks == block)
+            y = self._y[in_block]
+            if has_both_classes(y):
+                value = auc(y, probability[in_block])
+                self._scores.add(name, subset, f"auc_block_{block}", value, len(y))
+                block_aucs.append(value)
+                n_epochs += len(y)
+        if block_aucs:
+            low, high = np.clip(mean_interval(block_aucs), 0, 1)
+            self._scores.add(name, subset, "auc_leave_one_block_out", np.mean(block_aucs), n_epochs, (low, high))
 
-    def shuffled(self, method: str, rng: np.random.Generator) -> None:
-        predict, repeats = self.predictor(method, self._data.eeg), range(_SHUFFLES if method in LINEAR else 1)
-        found = [shuffled_auc(self._data, predict, self.train, self.test, rng) for _ in track(repeats, "Random labels")]
-        if values := [value for value in found if np.isfinite(value)]:
+    def score_random_labels(self, method: str, rng: np.random.Generator) -> None:
+        """Add the holdout's mean AUC with random labels for whole runs."""
+        predict = self.predictor(method, self._data.eeg)
+        n_shuffles = _LINEAR_SHUFFLES if method in LINEAR else 1
+        values = []
+        for _ in track(range(n_shuffles), "Random labels"):
+            value = shuffled_auc(self._data, predict, self.train, self.test, rng)
+            if np.isfinite(value):
+                values.append(value)
+        if values:
             self._scores.add(f"{method}-shuffled", ALL, "auc", np.mean(values), len(self.test), mean_interval(values))
 
-    def verdict(self, method: str) -> bool:
-        """Adds `above_chance`, and returns whether there were blocks enough to tell."""
-        data, y, above = self._data, self._y, False
-        can_tell = method in self._unseen and data.design.can_tell(y)
+    def score_verdict(self, method: str) -> bool:
+        """Add the score "above_chance", after `score_unseen`. Return whether there were enough blocks to tell.
+
+        A result is above chance if the permutation test is significant, and the interval of the method's own AUC on
+        unseen blocks lies above 0.5.
+        """
+        data = self._data
+        y = self._y
+        can_tell = method in self._unseen_probabilities and data.design.can_tell(y)
+        above_chance = False
         if can_tell:
             p = exchange_p(data.x[:, data.eeg], y, data.sfreq, data.design, self._seed)
             self._scores.add(method, ALL, "p_exchange", p, len(y))
-            scored = np.isfinite(self._unseen[method])
-            above = p <= LEVEL and auc_interval(y[scored], self._unseen[method][scored])[0] > 0.5
-        self._scores.add(method, ALL, "above_chance", above, len(y))
+            probability = self._unseen_probabilities[method]
+            scored = np.isfinite(probability)
+            above_chance = p <= LEVEL and auc_interval(y[scored], probability[scored])[0] > CHANCE_AUC
+        self._scores.add(method, ALL, "above_chance", above_chance, len(y))
         return can_tell
 
-    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        unseen = [self._table(name, np.arange(len(p)), p).dropna() for name, p in self._unseen.items()]
-        held = pd.concat(self._held, ignore_index=True)
-        return held, pd.concat(unseen, ignore_index=True) if unseen else held.iloc[:0]
+    def holdout_table(self) -> pd.DataFrame:
+        return pd.concat(self._holdout_tables, ignore_index=True)
 
-    def _table(self, name: str, epochs: np.ndarray, probability: np.ndarray) -> pd.DataFrame:
-        columns = {"method": name, "epoch": epochs, "condition": self._data.conditions[epochs]}
-        return pd.DataFrame(columns | {"label": self._y[epochs], "probability": probability})
+    def unseen_table(self) -> pd.DataFrame:
+        tables = []
+        for name, probability in self._unseen_probabilities.items():
+            tables.append(self._prediction_table(name, np.arange(len(probability)), probability).dropna())
+        if not tables:
+            return self.holdout_table().iloc[:0]  # No rows, but the same columns.
+        return pd.concat(tables, ignore_index=True)
+
+    def _prediction_table(self, name: str, epochs: np.ndarray, probability: np.ndarray) -> pd.DataFrame:
+        columns = {
+            "method": name,
+            "epoch": epochs,
+            "condition": self._data.conditions[epochs],
+            "label": self._y[epochs],
+            "probability": probability,
+        }
+        return pd.DataFrame(columns)
+
+
+def sensitivity_metric(settings: IntentSettings) -> str:
+    """Return the name of the sensitivity in the scores, such as "sensitivity_at_90"."""
+    return f"sensitivity_at_{100 * settings.specificity:g}"
 
 
 def _unseen_interval(y: np.ndarray, probability: np.ndarray, folds: np.ndarray) -> tuple[float, float]:
-    """DeLong's, or where the blocks differ by more than it allows, that of a jackknife over them."""
+    """Return the AUC's 95% interval: DeLong's, widened to that of a jackknife over the folds where they differ more."""
     low, high = auc_interval(y, probability)
-    rests = [rest for fold in np.unique(folds) if 0 < y[rest := folds != fold].sum() < rest.sum()]
-    if len(rests) < 3:
+    jackknife = []
+    for fold in np.unique(folds):
+        others = folds != fold
+        if has_both_classes(y[others]):
+            jackknife.append(auc(y[others], probability[others]))
+    if len(jackknife) < _MIN_JACKKNIFE_FOLDS:
         return low, high
-    values = [auc(y[rest], probability[rest]) for rest in rests]
-    half, centre = (
-        stats.t.ppf(0.975, len(values) - 1) * np.sqrt((len(values) - 1) * np.var(values)),
-        auc(y, probability),
-    )
-    return max(0.0, min(low, centre - half)), min(1.0, max(high, centre + half))
+    degrees_of_freedom = len(jackknife) - 1
+    standard_error = np.sqrt(degrees_of_freedom * np.var(jackknife))
+    half_width = stats.t.ppf(0.975, degrees_of_freedom) * standard_error
+    centre = auc(y, probability)
+    low = min(low, centre - half_width)
+    high = max(high, centre + half_width)
+    return max(0.0, low), min(1.0, high)

@@ -1,50 +1,56 @@
-"""The test behind the verdict: is the AUC on unseen blocks rare among all ways to deal the labels to whole runs?
+"""The permutation test behind the verdict. Labels are shuffled between whole runs, and scored on unseen blocks.
 
-Every way needs its own training, so the test uses the three discriminants of `auto` that have one scalp pattern and
-one time course. Their noise model does not depend on the labels, and is fitted once a fold.
+Every permutation needs its own training. So the test uses only the three discriminants of the method "auto" that have
+one scalp pattern and one time course. Their noise model does not depend on the labels, and is fitted once per fold.
 """
 
 import numpy as np
-from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from analysis.intent.design import Design
-from analysis.intent.linear import WIDTHS_S, time_bins, whiteners
+from analysis.intent.linear import BIN_WIDTHS_S, time_bins, whiteners
+from analysis.intent.metrics import aucs
+
+# Statistics that differ by less than this are ties, which differ only by rounding.
+_TIE_TOLERANCE = 1e-9
 
 
 def exchange_p(x: np.ndarray, y: np.ndarray, sfreq: float, design: Design, seed: int) -> float:
-    labellings = design.exchanges(y, np.random.default_rng(seed))[:, design.units]
+    """Return the share of permutations whose cross-validated AUC is at least that of the true labels."""
+    labellings = design.permutations(y, np.random.default_rng(seed))
     scores = np.zeros(labellings.shape)
     with threadpool_limits(1):
-        for width_s in WIDTHS_S:
+        for width_s in BIN_WIDTHS_S:
             binned = x @ time_bins(x, sfreq, width_s)
             for fold in np.unique(design.folds):
-                held = design.folds == fold
-                scores[:, held] += _scores(binned[~held], labellings[:, ~held], binned[held])
-    return rank_p(aucs(labellings, scores))
+                in_fold = design.folds == fold
+                scores[:, in_fold] += _discriminant_scores(binned[~in_fold], labellings[:, ~in_fold], binned[in_fold])
+    return permutation_p(aucs(labellings, scores))
 
 
-def aucs(labellings: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Of each row."""
-    ones = labellings.sum(axis=1)
-    ranks = (stats.rankdata(scores, axis=-1) * labellings).sum(axis=1)
-    return (ranks - ones * (ones + 1) / 2) / (ones * (labellings.shape[1] - ones))
+def permutation_p(statistics: np.ndarray) -> float:
+    """Return the share of the statistics that reach the first one, which must be that of the true labels."""
+    return float((statistics >= statistics[0] - _TIE_TOLERANCE).mean())
 
 
-def rank_p(values: np.ndarray) -> float:
-    """The share that are as large as the first."""
-    return float((values >= values[0] - 1e-9).mean())
+def _discriminant_scores(train: np.ndarray, labellings: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """Train a discriminant of rank 1 for each labelling, and return its scores (labellings, test epochs).
 
-
-def _scores(train: np.ndarray, labellings: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """(labellings, test epochs). A labelling with one class in training gets zeros."""
+    `train` and `test` are (epochs, channels, bins). A labelling with only one class in training gets zeros.
+    """
     centre = train.mean(axis=0)
     space, time = whiteners(train - centre)
-    train, test = ((space @ (each - centre) @ time).reshape(len(each), -1) for each in (train, test))
-    ones = labellings.sum(axis=1, keepdims=True)
-    shares = [labellings / np.maximum(ones, 1), (1 - labellings) / np.maximum(len(train) - ones, 1)]
-    positive, negative = (share @ train for share in shares)
-    both = ((ones > 0) & (ones < len(train))).astype(float)
-    left, _, right = np.linalg.svd((positive - negative).reshape(-1, *centre.shape), full_matrices=False)
-    weights = (left[..., :1] @ right[:, :1]).reshape(len(labellings), -1)
-    return weights @ test.T * both / ((weights @ train.T).std(axis=1, keepdims=True) + 1e-300)
+    white_train = (space @ (train - centre) @ time).reshape(len(train), -1)
+    white_test = (space @ (test - centre) @ time).reshape(len(test), -1)
+
+    n_positive = labellings.sum(axis=1, keepdims=True)
+    n_negative = len(train) - n_positive
+    positive_means = (labellings / np.maximum(n_positive, 1)) @ white_train
+    negative_means = ((1 - labellings) / np.maximum(n_negative, 1)) @ white_train
+    effects = (positive_means - negative_means).reshape(-1, *centre.shape)
+
+    patterns, _, time_courses = np.linalg.svd(effects, full_matrices=False)
+    weights = (patterns[..., :1] @ time_courses[:, :1]).reshape(len(labellings), -1)
+    training_sds = (weights @ white_train.T).std(axis=1, keepdims=True)
+    scores = weights @ white_test.T / (training_sds + 1e-300)
+    return np.where((n_positive > 0) & (n_negative > 0), scores, 0.0)

@@ -1,4 +1,7 @@
-"""An epoch's features, from the samples up to its trigger and from nothing later. Offline and live share this."""
+"""Make an epoch's features from the samples before its trigger, and from nothing later.
+
+The offline analysis and the live decoder share this code.
+"""
 
 from copy import copy
 from dataclasses import asdict, dataclass
@@ -8,55 +11,74 @@ import numpy as np
 
 from analysis.signals import CausalFilter, butterworth
 
-_SETTLE_S = 0.15  # the filter's start has died away after this
-_MAX_SFREQ = 500.0
+# The filter starts this long before the window, so that its transient has died away.
+_SETTLE_S = 0.15
+# Faster recordings are decimated by a whole factor, but to no less than this rate.
+_DECIMATED_SFREQ_HZ = 500.0
+# The drift is estimated from the means of blocks of this length, if there are enough of them.
 _DRIFT_BLOCK_S = 0.5
-_LEAST_DRIFT_BLOCKS = 4
+_MIN_DRIFT_BLOCKS = 4
 
 
 @dataclass(frozen=True)
 class FeatureMaker:
+    """Low-passes the window before a trigger, and subtracts its drift and its baseline.
+
+    The fields are those of `IntentSettings`, and are stored in a model's card by these names.
+    """
+
     sfreq: float
     lowpass_hz: float
     window_s: float
     baseline_s: float
     drift_s: float = 0.0
-    """A model that does not name it was trained with the drift left in."""
+    """A stored model that lacks this field was trained with the drift left in."""
 
     @property
     def n_needed(self) -> int:
-        """How many samples before the trigger must be there. The trigger's own sample does not go in."""
+        """The number of samples that must precede the trigger. The trigger's own sample is not used."""
         return round((self.window_s + _SETTLE_S) * self.sfreq)
 
     @property
     def n_wanted(self) -> int:
-        """How many are used, if no gap lies among them."""
+        """The number of samples that are used, including those for the drift, if no gap lies among them."""
         return self.n_needed + round(self.drift_s * self.sfreq)
 
     @property
     def step(self) -> int:
-        return max(1, int(self.sfreq // _MAX_SFREQ))
+        """The factor of decimation."""
+        return max(1, int(self.sfreq // _DECIMATED_SFREQ_HZ))
 
     @cached_property
-    def _filter(self) -> CausalFilter:
+    def _unused_filter(self) -> CausalFilter:
         return CausalFilter(butterworth(self.sfreq, None, self.lowpass_hz))
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        """From (channels, `n_needed` to `n_wanted`) to (channels, times)."""
-        before, recent = samples[:, -self.n_wanted : -self.n_needed], samples[:, -self.n_needed :]
-        window = copy(self._filter)(recent)[:, -round(self.window_s * self.sfreq) :]  # a copy starts afresh
-        window = window - self.drift(before) * np.arange(window.shape[1])
-        baseline = window[:, -max(1, round(self.baseline_s * self.sfreq)) :].mean(axis=1, keepdims=True)
+        """Return features (channels, times) from the last `n_needed` to `n_wanted` samples before a trigger."""
+        earlier = samples[:, -self.n_wanted : -self.n_needed]
+        recent = samples[:, -self.n_needed :]
+        lowpass = copy(self._unused_filter)  # Each epoch needs a filter without state.
+        n_window = round(self.window_s * self.sfreq)
+        window = lowpass(recent)[:, -n_window:]
+        window = window - self.drift(earlier) * np.arange(window.shape[1])
+        n_baseline = max(1, round(self.baseline_s * self.sfreq))
+        baseline = window[:, -n_baseline:].mean(axis=1, keepdims=True)
         return (window - baseline)[:, :: self.step]
 
     def drift(self, before: np.ndarray) -> np.ndarray:
-        """Each channel's slope a sample in the seconds before the window. A median, which a blink or a pop leaves."""
-        length = round(_DRIFT_BLOCK_S * self.sfreq)
-        half = before.shape[1] // length // 2
-        if 2 * half < _LEAST_DRIFT_BLOCKS:
+        """Return the slope (channels, 1) of `before` (channels, samples), in volts a sample, or 0 if it is too short.
+
+        Each block of the first half is paired with the matching block of the second half. The slope is the median over
+        the pairs, so a blink or an electrode pop hardly changes it.
+        """
+        block = round(_DRIFT_BLOCK_S * self.sfreq)
+        n_pairs = before.shape[1] // block // 2
+        if 2 * n_pairs < _MIN_DRIFT_BLOCKS:
             return np.zeros((len(before), 1))
-        means = before[:, -2 * half * length :].reshape(len(before), 2, half, length).mean(axis=3, dtype=float)
-        return np.median(means[:, 1] - means[:, 0], axis=1, keepdims=True) / (half * length)
+        halves = before[:, -2 * n_pairs * block :].reshape(len(before), 2, n_pairs, block)
+        means = halves.mean(axis=3, dtype=float)
+        rises = means[:, 1] - means[:, 0]
+        return np.median(rises, axis=1, keepdims=True) / (n_pairs * block)
 
     def to_dict(self) -> dict[str, float]:
         return asdict(self)

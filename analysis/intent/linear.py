@@ -1,5 +1,9 @@
-"""Linear classifiers. Each is one weight for every channel and sample, so a blend of them is one too."""
+"""The linear classifiers "lda" and "auto".
 
+Each discriminant is one weight for every channel and sample, so an average of discriminants is a discriminant too.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,96 +16,141 @@ from sklearn.linear_model import LogisticRegression
 from analysis.intent.metrics import Folds, auc
 from analysis.signals import bin_means
 
-_BIN_S = 0.04
-WIDTHS_S, _RANKS = (0.03, 0.06, 0.12), (1, 2, 4)
-# For each rank and for the full model, in units of AUC times the root of the epochs: a richer one must clearly win.
-_HANDICAPS = (0.0, 0.4, 0.6, 0.6)
+_LDA_BIN_S = 0.04
+# The candidates of "auto": for each width of time bin, a discriminant of each rank and one of full rank.
+BIN_WIDTHS_S = (0.03, 0.06, 0.12)
+_RANKS = (1, 2, 4)
+# A richer candidate must win clearly. These penalties, for each rank and then for full rank, are divided by the square
+# root of the number of epochs and subtracted from the AUC.
+_PENALTIES = (0.0, 0.4, 0.6, 0.6)
+# Bins are widened so that channels times bins stays within the first number, but there are at least the second.
 _MAX_FEATURES = 1300
-_RIDGE = 0.002
+_MIN_BINS = 3
+# These shares of the mean eigenvalue are added to covariances, so that they can be inverted.
+_WHITENING_RIDGE = 0.002
+_FULL_RANK_RIDGE = 1e-6
+_WHITENING_ITERATIONS = 2
+# The slope from score to logit stays positive. Folds without any effect lean below chance, and must not flip the model.
+_MIN_SLOPE = 0.1
 
 
 @dataclass(frozen=True)
 class Linear:
+    """A logistic model with `weights` (channels, times)."""
+
     weights: np.ndarray
     bias: float
 
-    def scores(self, x: np.ndarray) -> np.ndarray:
-        return x.reshape(len(x), -1) @ self.weights.ravel() + self.bias
-
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return expit(self.scores(x))
+        """Return the probability of class 1 for each of the epochs `x` (epochs, channels, times)."""
+        logits = x.reshape(len(x), -1) @ self.weights.ravel() + self.bias
+        return expit(logits)
 
 
 def fit_lda(x: np.ndarray, y: np.ndarray, sfreq: float, folds: Folds) -> tuple[Linear, np.ndarray]:
-    """Shrinkage LDA on means of 40 ms. Returns the folds' mean model, and each epoch's out-of-fold probability."""
-    bins = time_bins(x, sfreq, _BIN_S)
-    return _blend(x, y, folds, [[_lda(x[train] @ bins, y[train]) @ bins.T] for train, _ in folds])
+    """Fit shrinkage LDA on means of 40 ms. Return the folds' mean model, and each epoch's out-of-fold probability."""
+    bins = time_bins(x, sfreq, _LDA_BIN_S)
+    candidates = []
+    for train, _ in folds:
+        weights = _lda_weights(x[train] @ bins, y[train]) @ bins.T
+        candidates.append([weights])
+    return _average_best(x, y, folds, candidates)
 
 
 def fit_auto(x: np.ndarray, y: np.ndarray, sfreq: float, folds: Folds) -> tuple[Linear, np.ndarray]:
-    """Discriminants of several resolutions and ranks; the best third on the folds' validation data are averaged."""
+    """Fit discriminants of several resolutions and ranks, and average the best third. The result is as in `fit_lda`."""
     candidates = [list(_candidates(x[train], y[train], sfreq)) for train, _ in folds]
-    return _blend(x, y, folds, candidates, np.tile(_HANDICAPS, len(WIDTHS_S)) / np.sqrt(len(x)))
+    penalties = np.tile(_PENALTIES, len(BIN_WIDTHS_S)) / np.sqrt(len(x))
+    return _average_best(x, y, folds, candidates, penalties)
 
 
 def time_bins(x: np.ndarray, sfreq: float, width_s: float) -> np.ndarray:
-    count = min(round(x.shape[2] / sfreq / width_s), _MAX_FEATURES // x.shape[1], x.shape[2])
-    return bin_means(x.shape[2], max(count, min(3, x.shape[2])))
+    """Return a matrix (times, bins) such that `x @ matrix` holds the means of bins of about `width_s`."""
+    _, n_channels, n_times = x.shape
+    n_bins = min(round(n_times / sfreq / width_s), _MAX_FEATURES // n_channels)
+    n_bins = max(n_bins, _MIN_BINS)
+    return bin_means(n_times, min(n_bins, n_times))
 
 
-def _lda(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(x.reshape(len(x), -1) / x.std(), y)
+def _lda_weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    features = x.reshape(len(x), -1) / x.std()
+    model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(features, y)
     return model.coef_.reshape(x.shape[1:])
 
 
 def _candidates(x: np.ndarray, y: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
-    """With few epochs, the noise is best modelled as (space x time), and the effect as a few such products."""
-    for width_s in WIDTHS_S:
+    """Yield the weights (channels, times) of each candidate of "auto".
+
+    With few epochs, the noise covariance is best modelled as the product of a spatial and a temporal one, and the
+    effect as a sum of a few scalp patterns, each with its own time course. The rank is the number of those.
+    """
+    for width_s in BIN_WIDTHS_S:
         bins = time_bins(x, sfreq, width_s)
         binned = x @ bins
-        means = np.stack([binned[y == label].mean(axis=0) for label in (0, 1)])
-        space, time = whiteners(binned - means[y])
-        effect = space @ (means[1] - means[0]) @ time
-        left, sizes, right = np.linalg.svd(effect, full_matrices=False)
+        class_means = np.stack([binned[y == label].mean(axis=0) for label in (0, 1)])
+        noise = binned - class_means[y]
+        space, time = whiteners(noise)
+        effect = space @ (class_means[1] - class_means[0]) @ time
+
+        patterns, sizes, time_courses = np.linalg.svd(effect, full_matrices=False)
         for rank in _RANKS:
-            yield space @ (left[:, :rank] * sizes[:rank]) @ right[:rank] @ time @ bins.T
-        noise, _ = ledoit_wolf((space @ (binned - means[y]) @ time).reshape(len(x), -1), assume_centered=True)
-        noise += 1e-6 * np.trace(noise) / len(noise) * np.eye(len(noise))
-        yield space @ np.linalg.solve(noise, effect.ravel()).reshape(effect.shape) @ time @ bins.T
+            yield space @ (patterns[:, :rank] * sizes[:rank]) @ time_courses[:rank] @ time @ bins.T
+
+        # The candidate of full rank is shrinkage LDA on the whitened epochs.
+        white_noise = (space @ noise @ time).reshape(len(x), -1)
+        covariance, _ = ledoit_wolf(white_noise, assume_centered=True)
+        covariance += _FULL_RANK_RIDGE * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
+        white_weights = np.linalg.solve(covariance, effect.ravel()).reshape(effect.shape)
+        yield space @ white_weights @ time @ bins.T
 
 
 def whiteners(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Symmetric whitening in space and in time, each estimated after the other is applied."""
+    """Return symmetric matrices such that `space @ noise @ time` is white, for `noise` (epochs, channels, bins).
 
-    def inverse_root(rows: np.ndarray) -> np.ndarray:
-        values, vectors = np.linalg.eigh(rows.T @ rows)
-        return vectors / np.sqrt(values / (values.mean() or 1) + _RIDGE) @ vectors.T
-
-    time = np.eye(noise.shape[2])
-    for _ in range(2):
-        space = inverse_root((noise @ time).transpose(0, 2, 1).reshape(-1, noise.shape[1]))
-        time = inverse_root((space @ noise).reshape(-1, noise.shape[2]))
+    They are estimated in turn, each after the other has been applied.
+    """
+    _, n_channels, n_bins = noise.shape
+    time = np.eye(n_bins)
+    for _ in range(_WHITENING_ITERATIONS):
+        space = _inverse_root_covariance((noise @ time).transpose(0, 2, 1).reshape(-1, n_channels))
+        time = _inverse_root_covariance((space @ noise).reshape(-1, n_bins))
     return space, time
 
 
-def _blend(
-    x: np.ndarray, y: np.ndarray, folds: Folds, by_fold: list[list[np.ndarray]], handicaps: np.ndarray | float = 0.0
+def _inverse_root_covariance(observations: np.ndarray) -> np.ndarray:
+    """Return, up to a scale, the regularised inverse square root of the covariance of (observations, variables)."""
+    eigenvalues, eigenvectors = np.linalg.eigh(observations.T @ observations)
+    relative = eigenvalues / (eigenvalues.mean() or 1)
+    return (eigenvectors / np.sqrt(relative + _WHITENING_RIDGE)) @ eigenvectors.T
+
+
+def _average_best(
+    x: np.ndarray, y: np.ndarray, folds: Folds, candidates: list[list[np.ndarray]], penalties: np.ndarray | float = 0.0
 ) -> tuple[Linear, np.ndarray]:
+    """Average the third of the candidates with the best validation AUC over all folds, and calibrate the result.
+
+    `candidates` has a list of weights for each fold. Return the model, and each epoch's out-of-fold probability.
+    """
     flat = x.reshape(len(x), -1)
-    weights = np.array(by_fold).reshape(len(folds), len(by_fold[0]), -1)
-    biases, held_out = np.empty(weights.shape[:2]), np.empty((len(x), weights.shape[1]))
+    n_candidates = len(candidates[0])
+    weights = np.array(candidates).reshape(len(folds), n_candidates, -1)
+    biases = np.empty((len(folds), n_candidates))
+    held_out = np.empty((len(x), n_candidates))
     for fold, (train, test) in enumerate(folds):
+        # Each candidate's scores get an SD of 1 and a mean of 0 on its training data, so that they can be averaged.
         weights[fold] /= (flat[train] @ weights[fold].T).std(axis=0)[:, None] + 1e-300
         biases[fold] = -(flat[train] @ weights[fold].T).mean(axis=0)
         held_out[test] = flat[test] @ weights[fold].T + biases[fold]
-    best = np.argsort(handicaps - np.array([auc(y, scores) for scores in held_out.T]), kind="stable")[
-        : -(-weights.shape[1] // 3)
-    ]
+
+    validation_aucs = np.array([auc(y, scores) for scores in held_out.T])
+    best_first = np.argsort(penalties - validation_aucs, kind="stable")
+    best = best_first[: math.ceil(n_candidates / 3)]
     scores = held_out[:, best].mean(axis=1)
-    # The slope stays positive: folds without any effect lean below chance, and must not turn the model over.
-    slope = max(0.1, float(LogisticRegression(class_weight="balanced").fit(scores[:, None], y).coef_[0, 0]))
+    mean_weights = weights[:, best].mean(axis=(0, 1)).reshape(x.shape[1:])
+    mean_bias = biases[:, best].mean()
+
+    logistic = LogisticRegression(class_weight="balanced").fit(scores[:, None], y)
+    slope = max(_MIN_SLOPE, float(logistic.coef_[0, 0]))
     centre = (scores[y == 0].mean() + scores[y == 1].mean()) / 2
-    model = Linear(
-        slope * weights[:, best].mean(axis=(0, 1)).reshape(x.shape[1:]), slope * (biases[:, best].mean() - centre)
-    )
+    model = Linear(slope * mean_weights, slope * (mean_bias - centre))
     return model, expit(slope * (scores - centre))

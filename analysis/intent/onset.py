@@ -1,4 +1,4 @@
-"""When a pursuit began: where gaze arrived on the ball, or where the EOG shows the last saccade."""
+"""Find when a pursuit began: when gaze arrived on the ball, or when the last saccade in the EOG ended."""
 
 import numpy as np
 
@@ -8,44 +8,63 @@ from analysis.signals import butterworth, robust_sd, stretches, zero_phase
 from protocols import scene
 from protocols.channels import HEO, VEO
 
-LOOK_BACK_S = 2.0
-_AWAY_S = 0.1  # a shorter lapse is noise, or the lag after a bounce
+_LOOK_BACK_S = 2.0
+# Gaze that leaves the ball for less than this has not ended the pursuit. It is noise, or the lag after a bounce.
+_MIN_AWAY_S = 0.1
+_EOG_LOWPASS_HZ = 20
+# The speed of a saccade, in robust SDs of the velocity. That SD is estimated from every tenth sample.
 _SACCADE_SDS = 4.0
+_SD_SAMPLE_STEP = 10
 
 
 def onset_from_gaze(gaze: Track, balls: Track, ball: int, trigger: float, radius_px: float, latency_s: float) -> float:
-    """The start of the last stay on the ball that the gaze rule had seen. NaN if there is none."""
-    gaze, balls = (
-        gaze.between(trigger - LOOK_BACK_S, trigger - latency_s),
-        balls.between(trigger - LOOK_BACK_S, trigger),
-    )
+    """Return the time at which gaze last arrived within `radius_px` of a ball before the `trigger` time, or NaN.
+
+    Balls are numbered from 1. The last `latency_s` of gaze are left out, since the gaze rule had not yet seen them.
+    """
+    gaze = gaze.between(trigger - _LOOK_BACK_S, trigger - latency_s)
+    balls = balls.between(trigger - _LOOK_BACK_S, trigger)
     if not len(balls.times):
         return np.nan
-    column = scene.POSITIONS + 2 * (ball - 1)
-    x, y = (np.interp(gaze.times, balls.times, balls.values[:, column + axis]) for axis in (0, 1))
-    near = gaze.times[np.hypot(gaze.values[:, 0] - x, gaze.values[:, 1] - y) <= radius_px]
-    if not len(near):
+    x_column = scene.POSITIONS + 2 * (ball - 1)
+    ball_x = np.interp(gaze.times, balls.times, balls.values[:, x_column])
+    ball_y = np.interp(gaze.times, balls.times, balls.values[:, x_column + 1])
+    distance_px = np.hypot(gaze.values[:, 0] - ball_x, gaze.values[:, 1] - ball_y)
+    times_on_ball = gaze.times[distance_px <= radius_px]
+    if not len(times_on_ball):
         return np.nan
-    (lapses,) = np.nonzero(np.diff(near) > _AWAY_S + np.median(np.diff(gaze.times)) if len(near) > 1 else [False])
-    return float(near[lapses[-1] + 1] if len(lapses) else near[0])
+    if len(times_on_ball) > 1:
+        sample_interval_s = np.median(np.diff(gaze.times))
+        lapses = np.flatnonzero(np.diff(times_on_ball) > _MIN_AWAY_S + sample_interval_s)
+        if len(lapses):
+            return float(times_on_ball[lapses[-1] + 1])
+    return float(times_on_ball[0])
 
 
 class EogOnsets:
-    """The end of the last saccade before a trigger, from the speed of HEO and VEO."""
+    """Finds pursuit onsets from the speed of HEO and VEO, or of whichever of them the recording has."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         eog = np.stack([recording.signal(name) for name in (HEO, VEO) if name in recording.ch_names])
-        velocity = np.gradient(zero_phase(butterworth(recording.sfreq, None, 20), eog, recording.edges), axis=1)
-        self._speed = np.linalg.norm(velocity / np.maximum(robust_sd(velocity[:, ::10]), 1e-15)[:, None], axis=0)
+        lowpassed = zero_phase(butterworth(recording.sfreq, None, _EOG_LOWPASS_HZ), eog, recording.edges)
+        velocity = np.gradient(lowpassed, axis=1)
+        noise = np.maximum(robust_sd(velocity[:, ::_SD_SAMPLE_STEP]), 1e-15)
+        self._speed = np.linalg.norm(velocity / noise[:, None], axis=0)
 
-    def before(self, sample: int, least_s: float) -> float:
-        """A saccade within `least_s` of the trigger cannot have begun its pursuit: it only caught up."""
+    def before(self, sample: int, min_pursuit_s: float) -> float:
+        """Return the time at which the last saccade before a trigger's `sample` fell to half its peak speed.
+
+        A saccade within `min_pursuit_s` of the trigger only caught up with the ball, and does not count. Without any
+        saccade, the result is the earliest time that was searched.
+        """
         recording = self._recording
-        first = max(0, sample - round(LOOK_BACK_S * recording.sfreq))
+        first = max(0, sample - round(_LOOK_BACK_S * recording.sfreq))
         speed = self._speed[first:sample]
+        latest_start = len(speed) - min_pursuit_s * recording.sfreq
         for start, stop in reversed(stretches(speed > _SACCADE_SDS)):
-            if start < len(speed) - least_s * recording.sfreq:
+            if start < latest_start:
                 peak = start + int(speed[start:stop].argmax())
-                return float(recording.times[first + peak + int((speed[peak:stop] > speed[peak] / 2).sum()) - 1])
+                n_still_fast = int((speed[peak:stop] > speed[peak] / 2).sum())
+                return float(recording.times[first + peak + n_still_fast - 1])
         return float(recording.times[first])

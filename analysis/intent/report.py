@@ -1,4 +1,4 @@
-"""The moving-balls analysis's report and files, from its result."""
+"""Write the report and the files of the moving-balls analysis. The sentences are in `report.j2`."""
 
 from collections import Counter
 from pathlib import Path
@@ -21,7 +21,7 @@ from analysis.settings import AnalysisSettings
 from protocols.channels import MICROPHONE, canonical
 
 _TEXT = prose(__file__)
-_BEHAVIOUR = {
+_BEHAVIOUR_HEADINGS = {
     "selection_time_s": "Seconds a selection",
     "wrong_selection_rate": "Share of wrong balls",
     "correct_answer_rate": "Share of right answers",
@@ -31,28 +31,37 @@ _BEHAVIOUR = {
 
 
 def write_report(result: BallsResult, out: Path, settings: AnalysisSettings) -> AnalysisResult:
-    recording, data, intent, scores = result.trials.recording, result.data, settings.intent, result.scores.table
+    """Write a session's report, with its tables, epochs and model, into the folder `out`."""
+    recording = result.trials.recording
+    intent = settings.intent
+    scores = result.scores.table
     report = Report(out, session_title("Moving balls", recording), recording.simulated)
     add_quality(report, recording)
     _add_trials(report, result.trials)
     if result.epochs is not None:
         _add_averages(report, result, canonical(intent.channel))
     model = add_decoding(report, result.outcome, intent, result.scores, result.card)
-    if len(data.x):
-        features = {"x": data.x[:, data.eeg], "conditions": data.conditions, "ch_names": result.card.ch_names}
-        np.savez(report.file("features.npz"), **features, sfreq=data.sfreq)  # type: ignore[arg-type]
-    verdict = result.outcome.verdict + add_closed_loop(report, result)
-    if len(rows := scores.query("method == 'behaviour'")):
+    if len(result.data.x):
+        _save_features(report, result)
+
+    verdict = result.outcome.verdict
+    closed_loop_verdict = add_closed_loop(report, result)
+    if closed_loop_verdict:
+        verdict += f" {closed_loop_verdict}"
+    behaviour = scores.query("method == 'behaviour'")
+    if len(behaviour):
         report.heading("Behaviour")
-        report.table(behaviour_table(rows), _TEXT.behaviour())
+        report.table(behaviour_table(behaviour), _TEXT.behaviour())
     methods = f"{_TEXT.methods(intent, result.trials.onset_source)} {decoding_methods(intent)}"
     return report.finish(verdict, methods, scores, settings, ["intent"], model)
 
 
 def write_epochs_report(result: EpochsResult, out: Path, settings: AnalysisSettings) -> AnalysisResult:
+    """Write the report on an epochs file, with its tables and model, into the folder `out`."""
     report = Report(out, f"Two classes of epochs: {result.source.name}", result.card.simulated, [result.source])
-    if bads := result.epochs.info["bads"]:
-        report.warnings.append(_TEXT.left_out(dict.fromkeys(bads, "marked bad")))
+    bad_channels = result.epochs.info["bads"]
+    if bad_channels:
+        report.warnings.append(_TEXT.left_out(dict.fromkeys(bad_channels, "marked bad")))
     report.heading("Data quality")
     report.text(_TEXT.epochs(Counter(result.data.conditions), result.data, result.epochs))
     model = add_decoding(report, result.outcome, settings.intent, result.scores, result.card)
@@ -60,21 +69,38 @@ def write_epochs_report(result: EpochsResult, out: Path, settings: AnalysisSetti
     return report.finish(result.outcome.verdict, methods, result.scores.table, settings, ["intent"], model)
 
 
+def _save_features(report: Report, result: BallsResult) -> None:
+    """Save the classifier's input, from which a study trains across participants."""
+    data = result.data
+    np.savez(
+        report.file("features.npz"),
+        x=data.x[:, data.eeg],
+        conditions=data.conditions,
+        ch_names=result.card.ch_names,
+        sfreq=data.sfreq,
+    )
+
+
 def _add_trials(report: Report, trials: Trials) -> None:
-    names, table = trials.recording.ch_names, trials.table
+    """Add the counts of rejected trials and the warnings about channels, and save the tables of trials."""
+    ch_names = trials.recording.ch_names
     if trials.left_out:
         report.warnings.append(_TEXT.left_out(trials.left_out))
-    if mended := [names[row] for row in trials.rows if row not in trials.decoded_rows]:
-        report.warnings.append(_TEXT.mended(mended))
+    decoded_rows = trials.decoded_rows
+    not_decoded = [ch_names[row] for row in trials.rows if row not in decoded_rows]
+    if not_decoded:
+        report.warnings.append(_TEXT.mended(not_decoded))
     if trials.onset_source == "none":
         report.warnings.append(_TEXT.no_onset())
     report.heading("Trials")
-    report.table(summaries.rejection_counts(trials), _TEXT.rejections(MICROPHONE in names))
-    report.save_table(table, "trials")
-    report.save_table(table.loc[~table["kept"], ["run", "block", "condition", "ball", "seq", "reasons"]], "rejected")
+    report.table(summaries.rejection_counts(trials), _TEXT.rejections(MICROPHONE in ch_names))
+    report.save_table(trials.table, "trials")
+    rejected = trials.table[~trials.table["kept"]]
+    report.save_table(rejected[["run", "block", "condition", "ball", "seq", "reasons"]], "rejected")
 
 
 def _add_averages(report: Report, result: BallsResult, channel: str) -> None:
+    """Save the epochs and their averages, and add the waveforms at `channel` and the scalp maps."""
     epochs = result.epochs
     epochs.save(report.file("pursuits-epo.fif"), overwrite=True, verbose="error")
     evokeds = epochs.average(by_event_type=True)
@@ -86,12 +112,14 @@ def _add_averages(report: Report, result: BallsResult, channel: str) -> None:
         report.figure(averages_figure(averages, channel), "averages", _TEXT.averages())
     else:
         report.warnings.append(_TEXT.no_channel(channel))
-    maps = scalp_maps(epochs.info, {name: values.mean(axis=0) for name, values in result.amplitudes.items()}, "µV")
+    mean_amplitudes = {condition: values.mean(axis=0) for condition, values in result.amplitudes.items()}
+    maps = scalp_maps(epochs.info, mean_amplitudes, "µV")
     report.figure(maps, "scalp", _TEXT.scalp())
     if maps is None:
         report.text(_TEXT.no_positions())
 
 
 def behaviour_table(scores: pd.DataFrame) -> pd.DataFrame:
-    table = scores.pivot_table("value", "subset", "metric", sort=False).rename(columns=_BEHAVIOUR)
+    """Arrange the behavioural scores with a row for each condition and a column for each metric."""
+    table = scores.pivot_table("value", "subset", "metric", sort=False).rename(columns=_BEHAVIOUR_HEADINGS)
     return table.rename_axis(index="Condition").reset_index()

@@ -1,4 +1,4 @@
-"""Everything that the moving-balls analysis finds in a session or an epochs file. Nothing is written here."""
+"""Compute everything that the moving-balls analysis finds in a session or an epochs file. Nothing is written here."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.events.epochs import as_epochs
 from analysis.intent import summaries
-from analysis.intent.closed_loop.outcome import Loop, closed_loop, score_loop
+from analysis.intent.closed_loop.outcome import Errors, Loop, closed_loop, score_loop
 from analysis.intent.epochs_file import labelled_epochs
 from analysis.intent.labelled import Labelled
 from analysis.intent.trials import Trials, find_trials
@@ -21,11 +21,15 @@ from analysis.reporting.tables import Scores, mean_interval
 from analysis.settings import AnalysisSettings
 from protocols.channels import canonical
 
+_EPOCHS_FILE_ENDING = re.compile(r"(-epo)?\.(fif(\.gz)?|set)$", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Decoded:
+    """What the results of a session and of an epochs file have in common."""
+
     epochs: Any
-    """For a session, those for averaging, or None."""
+    """MNE's epochs. For a session they are those for averaging, or None if no trial was kept."""
     data: Labelled
     outcome: Outcome
     scores: Scores
@@ -34,29 +38,37 @@ class Decoded:
 
 @dataclass(frozen=True)
 class BallsResult(Decoded):
+    """All that the report on a session of the balls task is written from."""
+
     trials: Trials
     amplitudes: dict[str, np.ndarray]
-    """By condition, (epochs, channels) in microvolts, just before the trigger."""
+    """For each condition, the amplitudes (epochs, channels) in microvolts just before the trigger."""
     loop: Loop
     loop_p: float | None
-    loop_counts: dict[str, tuple[float, float]]
+    """The p-value of the closed loop's benefit, or None without a closed loop or with too few runs."""
+    loop_counts: dict[str, Errors]
+    """The errors of the closed loop and of its two baselines."""
 
 
 @dataclass(frozen=True)
 class EpochsResult(Decoded):
+    """All that the report on an epochs file is written from."""
+
     source: Path
 
 
 def labelled_trials(trials: Trials) -> Labelled:
-    """SMB and SSB against CT. FA is left out, as in the paper."""
-    recording, kept = trials.recording, trials.kept
+    """Return the features of the kept trials, with SMB and SSB against CT. FA is left out, as in the paper."""
+    recording = trials.recording
+    rows = trials.decoded_rows
+    kept = trials.kept
     kept = kept[kept["condition"] != "FA"]
     return Labelled(
-        x=trials.features(kept["sample"], trials.decoded_rows),
+        x=trials.features(kept["sample"], rows),
         conditions=kept["condition"].to_numpy(str),
         negative="CT",
-        ch_names=[recording.ch_names[row] for row in trials.decoded_rows],
-        kinds=[recording.kinds[row] for row in trials.decoded_rows],
+        ch_names=[recording.ch_names[row] for row in rows],
+        kinds=[recording.kinds[row] for row in rows],
         sfreq=recording.sfreq / trials.maker.step,
         blocks=kept["block"].to_numpy(int),
         runs=kept["run"].to_numpy(int),
@@ -65,11 +77,12 @@ def labelled_trials(trials: Trials) -> Labelled:
 
 
 def intent_card(trials: Trials, method: str) -> ModelCard:
+    """Return the card of a classifier that is trained on these trials."""
     recording = trials.recording
     return ModelCard(
         kind="intent",
         method=method,
-        ch_names=[recording.ch_names[row] for row in trials.decoded_rows if recording.kinds[row] == "eeg"],
+        ch_names=[recording.ch_names[row] for row in trials.decoded_eeg_rows],
         sfreq=recording.sfreq,
         preprocessing=trials.maker.to_dict(),
         simulated=recording.simulated,
@@ -79,47 +92,72 @@ def intent_card(trials: Trials, method: str) -> ModelCard:
 
 
 def decodable_epochs(recording: Recording, settings: AnalysisSettings) -> Any:
+    """Return the classifier's features as MNE epochs, which end at the trigger. `oculab.read_epochs` calls this."""
     trials = find_trials(recording, settings.intent)
-    rows, kept, maker = [row for row in trials.decoded_rows if recording.kinds[row] == "eeg"], trials.kept, trials.maker
+    rows = trials.decoded_eeg_rows
+    kept = trials.kept
     info = recording.info(rows)
     with info._unlock():
-        info["sfreq"], info["lowpass"] = recording.sfreq / maker.step, maker.lowpass_hz
-    x, metadata = trials.features(kept["sample"], rows), kept[["block", "run", "condition"]]
-    return as_epochs(x, info, kept["sample"].tolist(), metadata, -maker.window_s)
+        info["sfreq"] = recording.sfreq / trials.maker.step
+        info["lowpass"] = trials.maker.lowpass_hz
+    x = trials.features(kept["sample"], rows)
+    metadata = kept[["block", "run", "condition"]]
+    return as_epochs(x, info, kept["sample"].tolist(), metadata, tmin=-trials.maker.window_s)
 
 
 def analyse_balls(recording: Recording, settings: AnalysisSettings) -> BallsResult:
-    intent, simulated = settings.intent, recording.simulated
-    trials, scores = (
-        find_trials(recording, intent),
-        Scores(recording.participant, "intent", intent.methods[0], simulated),
-    )
-    for condition, kept in trials.table.groupby("condition")["kept"]:
-        scores.add("epochs", str(condition), "n_epochs", kept.sum(), len(kept))
-    epochs, channel = trials.epochs() if len(trials.kept) else None, canonical(intent.channel)
-    amplitudes = {} if epochs is None else summaries.last_amplitudes(epochs)
-    if epochs is not None and channel in epochs.ch_names:
-        for condition, values in amplitudes.items():
-            at_site = values[:, epochs.ch_names.index(channel)]
-            scores.add("average", condition, "amplitude_uv", at_site.mean(), len(at_site), mean_interval(at_site))
-    data, loop = labelled_trials(trials), closed_loop(recording)
-    outcome = judge(data, settings, scores, "intentional selections from spontaneous pursuits", simulated)
-    p = loop.benefit_p(settings.seed) if len(loop.triggers) else None
-    counts = score_loop(loop, scores, p) if len(loop.triggers) else {}
+    """Find a session's trials, average and decode them, and score the closed loop and the behaviour."""
+    method = settings.intent.methods[0]
+    trials = find_trials(recording, settings.intent)
+    scores = Scores(recording.participant, "intent", method, recording.simulated)
+    for condition, is_kept in trials.table.groupby("condition")["kept"]:
+        scores.add("epochs", str(condition), "n_epochs", is_kept.sum(), len(is_kept))
+
+    epochs = None
+    amplitudes = {}
+    if len(trials.kept):
+        epochs = trials.epochs()
+        amplitudes = summaries.last_amplitudes(epochs)
+        _score_amplitudes(scores, amplitudes, epochs.ch_names, canonical(settings.intent.channel))
+
+    data = labelled_trials(trials)
+    loop = closed_loop(recording)
+    outcome = judge(data, settings, scores, "intentional selections from spontaneous pursuits", recording.simulated)
+    loop_p = None
+    loop_counts = {}
+    if len(loop.triggers):
+        loop_p = loop.benefit_p(settings.seed)
+        loop_counts = score_loop(loop, scores, loop_p)
     summaries.score_behaviour(recording, scores)
-    card = intent_card(trials, intent.methods[0])
-    return BallsResult(epochs, data, outcome, scores, card, trials, amplitudes, loop, p, counts)
+    card = intent_card(trials, method)
+    return BallsResult(epochs, data, outcome, scores, card, trials, amplitudes, loop, loop_p, loop_counts)
+
+
+def _score_amplitudes(scores: Scores, amplitudes: dict[str, np.ndarray], ch_names: list[str], channel: str) -> None:
+    """Add each condition's mean amplitude at `channel`, if that is among the good channels."""
+    if channel not in ch_names:
+        return
+    for condition, values in amplitudes.items():
+        at_channel = values[:, ch_names.index(channel)]
+        scores.add("average", condition, "amplitude_uv", at_channel.mean(), len(at_channel), mean_interval(at_channel))
 
 
 def analyse_epochs(path: Path, settings: AnalysisSettings) -> EpochsResult:
-    """Any two classes, with the epochs as they are cut."""
-    epochs, method = read_epochs_file(path), settings.intent.methods[0]
-    data, simulated = labelled_epochs(epochs, path), epochs.info["description"] == "SIMULATED"
-    scores = Scores(
-        re.sub(r"(-epo)?\.(fif(\.gz)?|set)$", "", path.name, flags=re.IGNORECASE), "intent", method, simulated
+    """Decode any epochs file with two classes. The epochs are used as they are cut, without further preprocessing."""
+    method = settings.intent.methods[0]
+    epochs = read_epochs_file(path)
+    data = labelled_epochs(epochs, path)
+    simulated = epochs.info["description"] == "SIMULATED"
+    participant = _EPOCHS_FILE_ENDING.sub("", path.name)
+    scores = Scores(participant, "intent", method, simulated)
+    card = ModelCard(
+        kind="intent",
+        method=method,
+        ch_names=[data.ch_names[row] for row in data.eeg],
+        sfreq=data.sfreq,
+        preprocessing={"as_cut": True, "tmin": float(epochs.tmin), "n_times": data.x.shape[2]},
+        simulated=simulated,
+        trained_on=[path.name],
     )
-    cut = {"as_cut": True, "tmin": float(epochs.tmin), "n_times": data.x.shape[2]}
-    card = ModelCard("intent", method, [data.ch_names[r] for r in data.eeg], data.sfreq, cut, simulated, [path.name])
-    positive = next(name for name in data.conditions if name != data.negative)
-    outcome = judge(data, settings, scores, f"{positive} from {data.negative}", simulated)
+    outcome = judge(data, settings, scores, f"{data.positives[0]} from {data.negative}", simulated)
     return EpochsResult(epochs, data, outcome, scores, card, path)

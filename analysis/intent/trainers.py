@@ -1,5 +1,9 @@
-"""Two ways to take every fold's network through one pass of its training data."""
+"""Two ways to train a network for each fold, one pass at a time: all folds `Together`, or each `InTurn`.
 
+Both start from Keras models and leave them unchanged. `weights` gives what `set_weights` of a fold's model takes.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,24 +14,33 @@ from analysis.backend import keras, tf
 from analysis.intent.eegnet import MOMENTUM
 from analysis.intent.stacked import Call
 
-BATCH = 64
-_LEAST_MASKS = 2**20
-Rows = Sequence[np.ndarray]
+_MAX_BATCH = 64
+# To spare a random draw in every step, each dropout mask is cut from one long draw, at one of this many offsets.
+_N_MASK_OFFSETS = 2**20
+_MAX_DROPOUT_LAYERS = 3
+
+ByFold = Sequence[np.ndarray]
+"""An array for each fold: indices of epochs, or their probabilities."""
 
 
-def _balance(y: np.ndarray) -> np.ndarray:
+def _balancing_weights(y: np.ndarray) -> np.ndarray:
+    """Return a weight for each epoch, so that both classes count equally in the loss."""
     return compute_sample_weight("balanced", y).astype("float32")
 
 
-def _batches(rows: Rows) -> np.ndarray:
-    """(steps, folds, epochs). All have one size, so the last repeats a few of the first epochs."""
-    longest = max(map(len, rows))
-    steps = -(-longest // BATCH)
-    return np.stack([np.resize(each, (steps, -(-longest // steps))) for each in rows], axis=1)
+def _batches(epochs: ByFold) -> np.ndarray:
+    """Divide each fold's epochs into equal batches (steps, folds, epochs). The last repeats a few of the first."""
+    n_epochs = max(len(indices) for indices in epochs)
+    n_steps = math.ceil(n_epochs / _MAX_BATCH)
+    batch_size = math.ceil(n_epochs / n_steps)
+    return np.stack([np.resize(indices, (n_steps, batch_size)) for indices in epochs], axis=1)
 
 
 class Together:
-    """All folds as one graph, which shares the cost of starting each small operation."""
+    """Trains all folds as one TensorFlow graph, so that they share the cost of starting each small operation.
+
+    `forward` is the network's form in `analysis.intent.stacked`, and `x` holds the epochs as that takes them.
+    """
 
     def __init__(
         self,
@@ -38,73 +51,99 @@ class Together:
         learning_rate: float,
         rng: np.random.Generator,
     ) -> None:
-        self._models, self._forward, self._rng = models, forward, rng
-        self._x, self._y, self._balance = tf.constant(x), tf.constant(y, tf.int32), tf.constant(_balance(y))
-        self._weights, self._moving = self._stack("trainable_weights"), self._stack("non_trainable_weights")
+        self._models = models
+        self._forward = forward
+        self._rng = rng
+        self._x = tf.constant(x)
+        self._y = tf.constant(y, tf.int32)
+        self._loss_weights = tf.constant(_balancing_weights(y))
+        self._weights = self._stack("trainable_weights")
+        self._moving = self._stack("non_trainable_weights")
         self._variables = tf.nest.flatten(self._weights)
         self._optimizer = keras.optimizers.Adam(learning_rate)
         self._optimizer.build(self._variables)
-        self._step, self._predict = (tf.function(each, autograph=False) for each in (self._one_step, self._answer))
+        self._compiled_step = tf.function(self._train_step, autograph=False)
+        self._compiled_predict = tf.function(self._predict, autograph=False)
 
     def _stack(self, kind: str) -> dict[str, list[Any]]:
+        """Copy the models' weights of one kind into variables with the folds as first axis, by the layer's name."""
         stacked: dict[str, list[Any]] = {}
-        for layers in zip(*(model.layers for model in self._models), strict=True):
-            for each in zip(*(getattr(layer, kind) for layer in layers), strict=True):
-                variable = keras.Variable(np.stack([weight.numpy() for weight in each]))
-                if limit := each[0].constraint:
-                    variable.constraint = keras.constraints.MaxNorm(limit.max_value, axis=1)
-                stacked.setdefault(layers[0].name, []).append(variable)
+        for same_layers in zip(*(model.layers for model in self._models), strict=True):
+            for same_weights in zip(*(getattr(layer, kind) for layer in same_layers), strict=True):
+                variable = keras.Variable(np.stack([weight.numpy() for weight in same_weights]))
+                constraint = same_weights[0].constraint
+                if constraint:
+                    variable.constraint = keras.constraints.MaxNorm(constraint.max_value, axis=1)
+                stacked.setdefault(same_layers[0].name, []).append(variable)
         return stacked
 
-    def _one_step(self, batch: Any, draws: Any) -> None:
-        places = iter(tf.unstack(draws))
+    def _train_step(self, batch: Any, mask_offsets: Any) -> None:
+        """Take one step of Adam on a batch of indices (folds, epochs), and update the moving moments."""
+        offsets = iter(tf.unstack(mask_offsets))
 
         def dropout(x: Any, rate: float) -> Any:
-            """To spare a draw in every step, each mask is cut from one long draw at a random place."""
+            # NumPy's part runs only while TensorFlow traces this step, so the long draw is a constant of the graph.
             size = x.shape.num_elements()
-            masks = ((self._rng.random(size + _LEAST_MASKS, "float32") >= rate) / (1 - rate)).astype("float32")
-            return x * tf.reshape(tf.slice(masks, [next(places)], [size]), x.shape)
+            is_kept = self._rng.random(size + _N_MASK_OFFSETS, "float32") >= rate
+            long_mask = (is_kept / (1 - rate)).astype("float32")
+            mask = tf.slice(long_mask, [next(offsets)], [size])
+            return x * tf.reshape(mask, x.shape)
 
         with tf.GradientTape() as tape:
             call = Call(tf.nest.map_structure(tf.convert_to_tensor, self._weights), dropout=dropout)
             logits = self._forward(call, tf.gather(self._x, batch))
             losses = tf.nn.sparse_softmax_cross_entropy_with_logits(tf.gather(self._y, batch), logits)
-            loss = tf.reduce_sum(losses * tf.gather(self._balance, batch)) / batch.shape[1]
+            loss = tf.reduce_sum(losses * tf.gather(self._loss_weights, batch)) / batch.shape[1]
         gradients = tape.gradient(loss, self._variables, unconnected_gradients="zero")
         self._optimizer.apply(gradients, self._variables)
-        for variable, value in zip(tf.nest.flatten(self._moving), tf.nest.flatten(call.measured), strict=True):
-            variable.assign(MOMENTUM * variable + (1 - MOMENTUM) * value)
+        for moving, measured in zip(tf.nest.flatten(self._moving), tf.nest.flatten(call.measured), strict=True):
+            moving.assign(MOMENTUM * moving + (1 - MOMENTUM) * measured)
 
-    def _answer(self, batch: Any) -> Any:
-        call = Call(*tf.nest.map_structure(tf.convert_to_tensor, (self._weights, self._moving)))
-        return tf.nn.softmax(self._forward(call, tf.gather(self._x, batch)))[..., 1]
+    def _predict(self, batch: Any) -> Any:
+        """Return the probability of class 1 for a batch of indices (folds, epochs)."""
+        weights, moving = tf.nest.map_structure(tf.convert_to_tensor, (self._weights, self._moving))
+        logits = self._forward(Call(weights, moving), tf.gather(self._x, batch))
+        return tf.nn.softmax(logits)[..., 1]
 
-    def one_pass(self, train: Rows, test: Rows) -> Rows:
+    def one_pass(self, train: ByFold, test: ByFold) -> ByFold:
+        """Train each fold once on its `train` epochs, in their order, and return the probabilities of its `test`."""
         for batch in _batches(train):
-            self._step(batch, self._rng.integers(_LEAST_MASKS, size=3))
-        answers = np.hstack([self._predict(batch).numpy() for batch in _batches(test)])
-        return [found[: len(rows)] for found, rows in zip(answers, test, strict=True)]
+            mask_offsets = self._rng.integers(_N_MASK_OFFSETS, size=_MAX_DROPOUT_LAYERS)
+            self._compiled_step(batch, mask_offsets)
+        with_repeats = np.hstack([self._compiled_predict(batch).numpy() for batch in _batches(test)])
+        return [probabilities[: len(epochs)] for probabilities, epochs in zip(with_repeats, test, strict=True)]
 
     def weights(self, fold: int) -> list[np.ndarray]:
-        names = [layer.name for layer in self._models[fold].layers if layer.weights]
-        return [each.numpy()[fold] for name in names for each in self._weights[name] + self._moving.get(name, [])]
+        """Return one fold's current weights, in the order of Keras."""
+        weights = []
+        for layer in self._models[fold].layers:
+            if layer.weights:
+                variables = self._weights[layer.name] + self._moving.get(layer.name, [])
+                weights += [variable.numpy()[fold] for variable in variables]
+        return weights
 
 
 class InTurn:
-    """Keras's own way, for epochs so long that their convolutions would make huge matrices."""
+    """Trains each fold with Keras itself. This is for epochs so long that the stacked form would need huge matrices."""
 
     def __init__(self, models: list[Any], x: np.ndarray, y: np.ndarray, learning_rate: float) -> None:
-        self._x, self._y, self._balance = x, y, _balance(y)
+        self._x = x
+        self._y = y
+        self._loss_weights = _balancing_weights(y)
         self._copies = [keras.models.clone_model(model) for model in models]
-        for copy in self._copies:
-            copy.compile(keras.optimizers.Adam(learning_rate), "sparse_categorical_crossentropy")
+        for model in self._copies:
+            model.compile(keras.optimizers.Adam(learning_rate), "sparse_categorical_crossentropy")
 
-    def one_pass(self, train: Rows, test: Rows) -> Rows:
-        for batches in _batches(train):
-            for copy, rows in zip(self._copies, batches, strict=True):
-                copy.train_on_batch(self._x[rows], self._y[rows], self._balance[rows])
-        pairs = zip(self._copies, test, strict=True)
-        return [copy.predict(self._x[rows], BATCH, verbose=0)[:, 1] for copy, rows in pairs]
+    def one_pass(self, train: ByFold, test: ByFold) -> ByFold:
+        """Train each fold once on its `train` epochs, in their order, and return the probabilities of its `test`."""
+        for batch in _batches(train):
+            for model, epochs in zip(self._copies, batch, strict=True):
+                model.train_on_batch(self._x[epochs], self._y[epochs], self._loss_weights[epochs])
+        probabilities = []
+        for model, epochs in zip(self._copies, test, strict=True):
+            probabilities.append(model.predict(self._x[epochs], _MAX_BATCH, verbose=0)[:, 1])
+        return probabilities
 
     def weights(self, fold: int) -> list[np.ndarray]:
+        """Return one fold's current weights, in the order of Keras."""
         return self._copies[fold].get_weights()
