@@ -1,1 +1,1 @@
-"""Averages by event, for a lab's own task."""
+"""Averages by event, for a lab's own task. `epochs` cuts the recording, `result` averages, and `report` writes."""

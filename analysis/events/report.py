@@ -1,4 +1,4 @@
-"""The report on a lab's own task, and its section of a study's."""
+"""Write the report on a lab's own task, and that task's section of a study. The sentences are in `report.j2`."""
 
 from pathlib import Path
 from typing import Any
@@ -6,17 +6,15 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from analysis.events.epochs import LOWPASS_HZ
+from analysis.events.figures import averages_figure, shared_good_channels
 from analysis.events.result import EventsResult
-from analysis.reporting.plots import COLOURS, new_figure
 from analysis.reporting.prose import prose
 from analysis.reporting.quality import add_quality, session_title
 from analysis.reporting.report import AnalysisResult, Report
 from analysis.settings import AnalysisSettings
 from analysis.study.group import Group
-from protocols.channels import canonical
 from protocols.own import OwnProtocol
 
 AVERAGES = "events-ave.fif"
@@ -24,75 +22,88 @@ _TEXT = prose(__file__)
 
 
 def write_report(result: EventsResult, out: Path, settings: AnalysisSettings) -> AnalysisResult:
-    recording, events = result.recording, result.events
+    """Write a session's report, its table of events and its averages into the folder `out`."""
+    recording = result.recording
     protocol = recording.require_task(OwnProtocol)
     report = Report(out, session_title(protocol.task, recording), recording.simulated)
     add_quality(report, recording)
+
     report.heading("Events")
-    report.save_table(events, "events")
-    fates = events["left_out"].replace("", "averaged")
-    counts = pd.crosstab(events["condition"], fates).reindex(protocol.events, fill_value=0)
-    counts = counts.reindex(columns=list(dict.fromkeys(["averaged", *counts])), fill_value=0)
+    report.save_table(result.events, "events")
+    counts = _count_outcomes(result.events, protocol)
     report.table(counts.rename(columns=str.capitalize).rename_axis("Event").reset_index(), _TEXT.counts())
-    if few := counts.index[counts["averaged"] < counts.sum(axis=1) / 2].tolist():
-        report.warnings.append(_TEXT.few(few))
+    n_averaged = counts["averaged"]
+    mostly_left_out = counts.index[n_averaged < counts.sum(axis=1) / 2].tolist()
+    if mostly_left_out:
+        report.warnings.append(_TEXT.mostly_left_out(mostly_left_out))
     if result.averages:
-        mne.write_evokeds(report.file(AVERAGES), result.averages, overwrite=True, verbose="error")
-        if bad := result.averages[0].info["bads"]:
-            report.warnings.append(_TEXT.bad(bad))
-        report.heading("Averages")
-        report.figure(averages_figure(result.averages, settings.events.channel), "averages", _TEXT.averages())
-    verdict = _TEXT.verdict(int(counts["averaged"].sum()), len(events), counts["averaged"].to_dict())
+        _add_averages(report, result.averages, settings.events.channel)
+
+    verdict = _TEXT.verdict(int(n_averaged.sum()), len(result.events), n_averaged.to_dict())
     methods = _TEXT.methods(protocol, LOWPASS_HZ, settings.events.max_range_uv)
     return report.finish(verdict, methods, result.scores.table, settings, ["events"])
 
 
+def _count_outcomes(events: pd.DataFrame, protocol: OwnProtocol) -> pd.DataFrame:
+    """Count each of the protocol's events, in a column "averaged" and a column for each reason for leaving one out."""
+    outcomes = events["left_out"].replace("", "averaged")
+    counts = pd.crosstab(events["condition"], outcomes).reindex(protocol.events, fill_value=0)
+    reasons = [column for column in counts.columns if column != "averaged"]
+    return counts.reindex(columns=["averaged", *reasons], fill_value=0)
+
+
+def _add_averages(report: Report, averages: list[Any], channel: str) -> None:
+    """Save and plot the averages, and warn of bad channels."""
+    mne.write_evokeds(report.file(AVERAGES), averages, overwrite=True, verbose="error")
+    bad_channels = averages[0].info["bads"]
+    if bad_channels:
+        report.warnings.append(_TEXT.bad_channels(bad_channels))
+    report.heading("Averages")
+    report.figure(averages_figure(averages, channel), "averages", _TEXT.averages())
+
+
 def add_group(group: Group) -> str:
+    """Add the counts of epochs and the grand averages to a study's report, and return a sentence for its verdict."""
+    task = group.sessions[0].header.protocol.task
     counts = group.wide("average", "n_epochs").fillna(0).astype(int)
     group.report.table(counts.rename_axis("Participant").reset_index(), _TEXT.group_counts())
-    own: dict[str, dict[str, list[Any]]] = {}
+    grand_averages = []
+    for name, by_participant in _read_averages(group).items():
+        grand_average = _grand_average(name, by_participant)
+        if grand_average is None:
+            group.report.warnings.append(_TEXT.no_group_average(name))
+        else:
+            grand_averages.append(grand_average)
+    if grand_averages:
+        figure = averages_figure(grand_averages, group.settings.events.channel)
+        group.report.figure(figure, task, _TEXT.group_averages())
+    return _TEXT.group_verdict(task, len(group.people))
+
+
+def _read_averages(group: Group) -> dict[str, dict[str, list[Any]]]:
+    """Read every session's `mne.Evoked`, and return them by event and then by participant."""
+    by_event: dict[str, dict[str, list[Any]]] = {}
     for session, path in group.files(AVERAGES):
         for evoked in mne.read_evokeds(path, verbose="error"):
-            own.setdefault(evoked.comment, {}).setdefault(session.participant, []).append(evoked)
+            by_participant = by_event.setdefault(evoked.comment, {})
+            by_participant.setdefault(session.participant, []).append(evoked)
+    return by_event
+
+
+def _grand_average(name: str, by_participant: dict[str, list[Any]]) -> Any:
+    """Average one event across participants. Return None if the sessions' times differ, or they share no channel.
+
+    Each participant counts equally. A participant's own sessions are weighted by their numbers of epochs.
+    """
+    all_averages = [evoked for sessions in by_participant.values() for evoked in sessions]
+    channels = shared_good_channels(all_averages)
+    time_axes = {(evoked.info["sfreq"], len(evoked.times), round(evoked.tmin, 4)) for evoked in all_averages}
+    if not channels or len(time_axes) > 1:
+        return None
     means = []
-    for name, people in own.items():
-        every = [evoked for sessions in people.values() for evoked in sessions]
-        shared = [c for c in every[0].ch_names if all(c in e.ch_names and c not in e.info["bads"] for e in every)]
-        if not shared or len({(e.info["sfreq"], len(e.times), round(e.tmin, 4)) for e in every}) > 1:
-            group.report.warnings.append(_TEXT.unlike(name))
-            continue
-        each = [np.average([e.get_data(shared) for e in s], 0, [e.nave for e in s]) for s in people.values()]
-        info = every[0].copy().pick(shared).info
-        means.append(mne.EvokedArray(np.mean(each, axis=0), info, every[0].tmin, name, len(each), verbose="error"))
-    if means:
-        figure = averages_figure(means, group.settings.events.channel)
-        group.report.figure(figure, group.sessions[0].header.protocol.task, _TEXT.group_averages())
-    return _TEXT.group_verdict(group.sessions[0].header.protocol.task, len(group.people))
-
-
-def averages_figure(averages: list[Any], channel: str) -> Figure:
-    """One electrode with every event, and then every electrode for each event."""
-    columns = min(3, len(averages) + 1)
-    lines = -(-(len(averages) + 1) // columns)
-    figure, axes = new_figure(lines, columns, 0.4 + 2.4 * lines, sharey=True)
-    good = [
-        name
-        for name in averages[0].ch_names
-        if all(name in e.ch_names and name not in e.info["bads"] for e in averages)
-    ]
-    site = canonical(channel) if canonical(channel) in good else next(iter(good), averages[0].ch_names[0])
-    for number, (evoked, ax) in enumerate(zip(averages, axes[1:], strict=False)):
-        colour, rows = COLOURS[number % len(COLOURS)], mne.pick_types(evoked.info, eeg=True, eog="eeg" not in evoked)
-        ax.plot(evoked.times, 1e6 * evoked.data[rows].T, color=colour, lw=0.5, alpha=0.7)
-        ax.set_title(f"{evoked.comment} (n = {evoked.nave})", fontsize=9, loc="left")
-        style = ("-", "--", ":", "-.")[number % 4]
-        axes[0].plot(evoked.times, 1e6 * evoked.get_data([site])[0], style, color=colour, label=evoked.comment)
-    axes[0].set_title(site, fontsize=9, loc="left")
-    axes[0].set_ylabel("µV")
-    axes[0].legend(frameon=False, fontsize=8, ncols=1 + len(averages) // 8)
-    for ax in axes[: len(averages) + 1]:
-        ax.axvline(0, color="0.7", lw=0.8, zorder=0)
-        ax.set_xlabel("From the event (s)")
-    for ax in axes[len(averages) + 1 :]:
-        ax.set_axis_off()
-    return figure
+    for sessions in by_participant.values():
+        data = [evoked.get_data(channels) for evoked in sessions]
+        means.append(np.average(data, axis=0, weights=[evoked.nave for evoked in sessions]))
+    first = all_averages[0]
+    info = first.copy().pick(channels).info
+    return mne.EvokedArray(np.mean(means, axis=0), info, first.tmin, comment=name, nave=len(means), verbose="error")
