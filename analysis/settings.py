@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr
 
 from protocols.rig.devices import Unit
 from protocols.settings import Name, Settings, Text, parse_settings, read_toml
+from protocols.signals.epochs import MAX_RANGE_UV
 
 IntentMethod = Literal["auto", "lda", "eegnet", "eegnet-2017"]
 EogMethod = Literal["anchored", "minus", "ica-svm", "ica-svm-trial", "amuse-svm", "oracle", "calibrated"]
@@ -46,7 +47,7 @@ class IntentSettings(Settings):
     """The slope of this many seconds before an epoch is subtracted, for features and averages. The paper has 0."""
     pursuit_s: tuple[float, float] = (0.45, 1.2)
     """Shorter and longer pursuits are rejected."""
-    max_range_uv: float = Field(150.0, gt=0)
+    max_range_uv: float = Field(MAX_RANGE_UV, gt=0)
     """A pursuit with a larger range in any EEG or EOG channel is rejected."""
     speech_ratio: float = Field(5.0, gt=1)
     """The microphone counts as speech at this many times its quiet level."""

@@ -122,3 +122,19 @@ def virtual_port():
     yield far, os.ttyname(near)
     os.close(near)
     os.close(far)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def every_warning_has_advice():
+    """Whichever test makes a report also checks that its warnings link to an explanation."""
+    from analysis.reporting import report
+
+    def strict(warning):
+        advice = find(warning)
+        assert advice, f"analysis/reporting/advice.toml does not explain: {warning}"
+        return advice
+
+    find = report.advice_for
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report, "advice_for", strict)
+        yield

@@ -27,7 +27,7 @@ def write_report(result: EogResult, out: Path, settings: AnalysisSettings) -> An
     signals = result.signals
     recording = signals.recording
     scores = result.scores.table
-    report = Report(out, session_title("Forehead EOG", recording), recording.simulated, [recording.source])
+    report = Report(out, session_title("Forehead EOG", recording), recording.simulated)
     report.warnings += signals.warnings
     add_quality(report, recording)
     _add_method_problems(report, signals)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis import legacy_0_1
 from analysis.gaze.continuous import RATE_HZ, Continuous, Follower, Frames
 from analysis.gaze.course import Targets
 from analysis.gaze.model import GazeModel, load_gaze_model
@@ -16,8 +17,6 @@ from protocols.session.markers import Marker
 from protocols.signals.decoders import GAZE_STREAM, LiveDecoder, Output
 
 _RESTART_GAP_S = 0.5  # After a longer gap the decoder starts afresh: an amplifier that reconnects has new offsets.
-# Models that release 0.1.0 saved do not say what their error was measured on.
-_MEASURED_ON_IN_0_1 = "fixations of grid dots; it is larger in free viewing"
 
 
 def gaze_decoder(path: Path) -> LiveDecoder:
@@ -42,7 +41,7 @@ def _stream_info(card: ModelCard, rate: float, delay_s: float) -> StreamInfo:
         "delay_s": f"{delay_s:g}",
         "mean_distance_mm": f"{card.details['mean_distance_mm']:.2f}",
         "mean_distance_deg": f"{card.details['mean_distance_deg']:.2f}",
-        "measured_on": card.details.get("measured_on", _MEASURED_ON_IN_0_1),
+        "measured_on": card.details.get("measured_on", legacy_0_1.GAZE_MEASURED_ON),
     }
     return StreamInfo(GAZE_STREAM, "Gaze", channels, rate, notes=notes)
 

@@ -35,7 +35,7 @@ def read_samples(
     if has_npz:
         samples = read_npz(sources[0], scratch)
         report.title = f"Gaze from EEG: {sources[0].name}"
-        report.heading("Data quality")
+        report.heading("Data quality", is_result=False)
         report.text(" ".join(samples.notes))
     else:
         samples = pool(_read_sessions(sources, report, settings, card), scratch)
@@ -50,7 +50,7 @@ def _read_sessions(
 ) -> Iterator[Samples]:
     if len(sources) > 1:
         report.title = f"Gaze from EEG: {counted(len(sources), 'session')}"
-        report.heading("Data quality")
+        report.heading("Data quality", is_result=False)
     for source in track(sources, "Reading sessions"):
         recording = load_recording(source, settings.read)
         samples = session_samples(recording, settings.gaze, settings.seed, card)

@@ -10,14 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from analysis.signals import CausalFilter, butterworth
+from protocols.signals.epochs import drift_slope
 
 # The filter starts this long before the window, so that its transient has died away.
 _SETTLE_S = 0.15
 # Faster recordings are decimated by a whole factor, but to no less than this rate.
 _DECIMATED_SFREQ_HZ = 500.0
-# The drift is estimated from the means of blocks of this length, if there are enough of them.
-_DRIFT_BLOCK_S = 0.5
-_MIN_DRIFT_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -60,25 +58,10 @@ class FeatureMaker:
         lowpass = copy(self._unused_filter)  # Each epoch needs a filter without state.
         n_window = round(self.window_s * self.sfreq)
         window = lowpass(recent)[:, -n_window:]
-        window = window - self.drift(earlier) * np.arange(window.shape[1])
+        window = window - drift_slope(earlier, self.sfreq) * np.arange(window.shape[1])
         n_baseline = max(1, round(self.baseline_s * self.sfreq))
         baseline = window[:, -n_baseline:].mean(axis=1, keepdims=True)
         return (window - baseline)[:, :: self.step]
-
-    def drift(self, before: np.ndarray) -> np.ndarray:
-        """Return the slope (channels, 1) of `before` (channels, samples), in volts a sample, or 0 if it is too short.
-
-        Each block of the first half is paired with the matching block of the second half. The slope is the median over
-        the pairs, so a blink or an electrode pop hardly changes it.
-        """
-        block = round(_DRIFT_BLOCK_S * self.sfreq)
-        n_pairs = before.shape[1] // block // 2
-        if 2 * n_pairs < _MIN_DRIFT_BLOCKS:
-            return np.zeros((len(before), 1))
-        halves = before[:, -2 * n_pairs * block :].reshape(len(before), 2, n_pairs, block)
-        means = halves.mean(axis=3, dtype=float)
-        rises = means[:, 1] - means[:, 0]
-        return np.median(rises, axis=1, keepdims=True) / (n_pairs * block)
 
     def to_dict(self) -> dict[str, float]:
         return asdict(self)

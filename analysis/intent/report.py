@@ -58,11 +58,11 @@ def write_report(result: BallsResult, out: Path, settings: AnalysisSettings) -> 
 
 def write_epochs_report(result: EpochsResult, out: Path, settings: AnalysisSettings) -> AnalysisResult:
     """Write the report on an epochs file, with its tables and model, into the folder `out`."""
-    report = Report(out, f"Two classes of epochs: {result.source.name}", result.card.simulated, [result.source])
+    report = Report(out, f"Two classes of epochs: {result.source.name}", result.card.simulated)
     bad_channels = result.epochs.info["bads"]
     if bad_channels:
         report.warnings.append(_TEXT.left_out(dict.fromkeys(bad_channels, "marked bad")))
-    report.heading("Data quality")
+    report.heading("Data quality", is_result=False)
     report.text(_TEXT.epochs(Counter(result.data.conditions), result.data, result.epochs))
     model = add_decoding(report, result.outcome, settings.intent, result.scores, result.card)
     methods = decoding_methods(settings.intent)
@@ -92,7 +92,7 @@ def _add_trials(report: Report, trials: Trials) -> None:
         report.warnings.append(_TEXT.mended(not_decoded))
     if trials.onset_source == "none":
         report.warnings.append(_TEXT.no_onset())
-    report.heading("Trials")
+    report.heading("Trials", is_result=False)
     report.table(summaries.rejection_counts(trials), _TEXT.rejections(MICROPHONE in ch_names))
     report.save_table(trials.table, "trials")
     rejected = trials.table[~trials.table["kept"]]

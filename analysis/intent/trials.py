@@ -18,6 +18,7 @@ from analysis.signals import butterworth, zero_phase
 from protocols.errors import OculabError
 from protocols.rig.channels import HEO, MICROPHONE, VEO, find_channel
 from protocols.session.markers import Marker
+from protocols.signals.epochs import drift_slope
 from protocols.tasks.balls import CONDITIONS, INTENTIONAL, BallsProtocol
 
 FOR_AVERAGING = "oculab: for averaging only"
@@ -117,7 +118,7 @@ class Trials:
         length = stop - start
         n_earlier = round(self.maker.drift_s * self.recording.sfreq)
         data = self._samples_before(stop, length + n_earlier, self.rows)
-        slope = self.maker.drift(data[:, :-length])
+        slope = drift_slope(data[:, :-length], self.recording.sfreq)
         return data[:, -length:] - slope * np.arange(length)
 
     def epochs(self) -> Any:

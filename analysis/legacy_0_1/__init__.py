@@ -5,3 +5,6 @@ The only caller is `analysis.eog.live.EogDecoder`, when it loads an EOG model wh
 
 The blink detector of those models is in `analysis.eog.jammes`, because the ICA methods still count blinks with it.
 """
+
+GAZE_MEASURED_ON = "fixations of grid dots; it is larger in free viewing"
+"""What a gaze model's error was measured on. Later models say so in their card."""

@@ -1,4 +1,4 @@
-"""The data-quality section that opens every session's report."""
+"""The data-quality section of every session's report."""
 
 import zlib
 from collections import Counter
@@ -30,7 +30,7 @@ def _session_name(recording: Recording) -> str:
 
 
 def add_quality(report: Report, recording: Recording) -> None:
-    report.heading("Data quality")
+    report.heading("Data quality", is_result=False)
     report.warnings += _add_table(report, recording)
     _add_timeline(report, recording, "quality")
     report.save_table(fault_table(recording), "faults")

@@ -106,7 +106,7 @@ def test_reports_render_in_chromium_and_ask_for_nothing(intent_result, eog_resul
     ]
     browser += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     for result in (intent_result, eog_result, gaze_result):
-        assert not re.search(r'(src|href)="(?!data:)', result.report.read_text(encoding="utf-8"))
+        assert not re.search(r'(src|href)="(?!data:|#)', result.report.read_text(encoding="utf-8"))
         shot = [f"--screenshot={tmp_path / 'page.png'}", "--window-size=1000,3000", result.report.as_uri()]
         subprocess.run(browser + shot, check=True, capture_output=True)
         with Image.open(tmp_path / "page.png") as page:

@@ -1,5 +1,12 @@
+import re
+
+import pandas as pd
+
+from analysis.reporting.advice import all_advice
 from analysis.reporting.plots import new_figure
 from analysis.reporting.report import Report
+from analysis.settings import AnalysisSettings
+from tests.support import ROOT
 
 
 def test_dollar_signs_in_a_users_text_are_no_formula(tmp_path):
@@ -9,3 +16,20 @@ def test_dollar_signs_in_a_users_text_are_no_formula(tmp_path):
     ax.legend()
     Report(tmp_path, "", simulated=False).figure(figure, "names", "")
     assert "A$_$" in (tmp_path / "figures/names.svg").read_text(encoding="utf-8")
+
+
+def test_results_come_first_and_every_link_has_its_target(tmp_path):
+    report = Report(tmp_path, "Title", simulated=False)
+    report.heading("Data quality", is_result=False)
+    report.heading("Averages")
+    report.warnings += ["Pz is flat throughout.", "The EEG has 1 gap in time. Trials across a gap are left out."]
+    page = report.finish("Verdict", "", pd.DataFrame(), AnalysisSettings(), []).report.read_text(encoding="utf-8")
+    assert re.findall(r"<h2[^>]*>(.*?)<", page) == ["Averages", "Data quality", "About the warnings", "Methods"]
+    links = re.findall(r'href="#(.*?)"', page)
+    assert links[:2] == ["electrodes", "gaps"]
+    assert set(links) == set(re.findall(r' id="(.*?)"', page))
+
+
+def test_the_manual_explains_every_kind_of_warning():
+    page = (ROOT / "docs/reports.md").read_text(encoding="utf-8").replace("`", "")
+    assert [each.name for each in all_advice() if f"| {each.title} | {each.means} | {each.do} |" not in page] == []
