@@ -106,7 +106,8 @@ class Child:
         return self.state[key]
 
     def close(self, patience_s: float = 10.0) -> None:
-        assert self.process.stdin and self.process.stdout
+        assert self.process.stdin
+        assert self.process.stdout
         with suppress(OSError):
             self.process.stdin.close()
         try:

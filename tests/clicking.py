@@ -78,7 +78,8 @@ def first_day(window, folder):
     type_in(rig.sizes["distance_cm"], "70")
     finish(rig.check)
     picture(window, folder, "rig")
-    assert "$ oculab check --rig rig.toml --simulate" in said() and "Refresh rate" in said(), said()
+    assert "$ oculab check --rig rig.toml --simulate" in said(), said()
+    assert "Refresh rate" in said(), said()
     saved = oculab.load_rig(folder / "rig.toml")
     assert (saved.screen.distance_cm, saved.eeg.heo) == (70, "HEO")
 
@@ -86,18 +87,22 @@ def first_day(window, folder):
     save(brief, folder / "brief.toml")
     turn_to(run)
     choose(run.protocol, "brief.toml")
-    assert run.participant.text() == "01" and "oculab run brief.toml --participant 01" in run.command.text()
+    assert run.participant.text() == "01"
+    assert "oculab run brief.toml --participant 01" in run.command.text()
     click(run.report)
     picture(window, folder, "run")
-    assert finish(run.start) == 0 and run.participant.text() == "02", said()
+    assert finish(run.start) == 0, said()
+    assert run.participant.text() == "02", said()
 
     turn_to(results)
     assert [results.table.currentItem().text(n) for n in (3, 5, 6)] == ["SIMULATED", "complete", "none yet"]
-    assert finish(results.analyse) == 0 and finish(results.study) == 0, said()
+    assert finish(results.analyse) == 0, said()
+    assert finish(results.study) == 0, said()
     QDesktopServices.setUrlHandler("file", browser := Browser(), "open")
     click(results.open)
     click(results.open_study)
-    assert len(browser.opened) == 2 and all("SIMULATED" in path.read_text("utf-8") for path in browser.opened)
+    assert len(browser.opened) == 2
+    assert all("SIMULATED" in path.read_text("utf-8") for path in browser.opened)
     picture(window, folder, "results")
 
 
@@ -111,7 +116,8 @@ def unfinished(window, folder):
     assert run.start.text() == "Rehearse"
     choose(run.unfinished, "SIMULATED balls of 05")
     picture(window, folder, "resume")
-    assert run.start.text() == "Resume" and run.start.isEnabled()
+    assert run.start.text() == "Resume"
+    assert run.start.isEnabled()
     print(run.command.text())
 
 
@@ -134,7 +140,9 @@ def gelling(monitor, folder):
     simulator = SimulatorProcess(Role(BALLS.player), rehearsal_rig(setup, 1), "resting")
     wanted = {"Cz": State.FLAT, "Pz": State.NOISY, "O1": State.SATURATED}
     until(lambda: {name: state for name, state in monitor.head.states.items() if state} == wanted, 90)
-    assert "Cz (flat)" in monitor.prompt.text() and monitor.simulated.isVisible() and not monitor.alarm.isVisible()
+    assert "Cz (flat)" in monitor.prompt.text()
+    assert monitor.simulated.isVisible()
+    assert not monitor.alarm.isVisible()
     QTest.qWait(5000)
     picture(monitor, folder, "monitor-gelling")
     for box, text in ((monitor.traces.channels, "Only the bad"), (monitor.traces.band, "0.5 Hz up")):

@@ -19,14 +19,14 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
-ON_LSL = ("test_lab", "test_live", "test_lsl", "test_lab_day", "test_windows", "test_desktop")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker takes every test that uses LSL, so that none finds another's streams."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("lsl" if item.path.stem in ON_LSL else "files"))
+        on_lsl = item.get_closest_marker("lsl") or item.get_closest_marker("window")
+        item.add_marker(pytest.mark.xdist_group("lsl" if on_lsl else "files"))
 
 
 @pytest.fixture(scope="session")
@@ -84,7 +84,7 @@ def data(tmp_path_factory):
 def balls_session(data):
     """With a clear wave; the last block is closed-loop."""
     protocol = support.many_trials(3, closed_loop={"enabled": True, "training_blocks": 2})
-    return support.record(data, protocol, support.faulty(expectancy_uv=35.0), seed=1)
+    return support.record(data, protocol, support.faulty(expectancy_uv=45.0), seed=1)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """One small forehead recording, written in each format as its own software would."""
 
 import gzip
+import re
 import struct
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -8,8 +9,10 @@ from itertools import pairwise
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy.io import savemat
 
+import oculab
 from protocols.rig.streams import StreamInfo
 from protocols.xdf.write import XdfWriter
 
@@ -242,3 +245,19 @@ def mff(folder, take):
 
 
 WRITERS = [fif, brainvision, vectorized, edf, bdf, gdf, eeglab, xdf, reconnected, xdfz, openbci, muse, egi]
+
+
+def gaps(raw):
+    marks = raw.annotations
+    return [round(onset * raw.info["sfreq"]) + 1 for onset in marks.onset[marks.description == "BAD_gap"]]
+
+
+def codes(raw):
+    marks = zip(raw.annotations.onset, raw.annotations.description, strict=True)
+    found = {round(onset * SFREQ): re.search(r"\b[SD]? *(\d{1,2})$", text) for onset, text in marks}
+    return {sample: int(code[1]) for sample, code in found.items() if code}
+
+
+def blinks(path, out, **tables):
+    result = oculab.analyze_eog(path, out=out, settings=FOREHEAD | tables)
+    return result, pd.read_csv(result.folder / "blinks.tsv", sep="\t")

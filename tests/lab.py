@@ -18,7 +18,15 @@ from experiments.recording.recorder import RecorderProcess
 from protocols.rig.settings import Eeg, Lsl
 from protocols.rig.streams import MARKERS, StreamInfo
 from protocols.session.markers import Marker
-from tests.support import OCULAB, ROOT, read_whole, save, shifted, unique, wait_for
+from tests.support import (
+    OCULAB,
+    ROOT,
+    read_whole,
+    save,
+    shifted,
+    unique,
+    wait_for,
+)
 
 _LABRECORDER = """
 import sys, labrecorder
@@ -158,3 +166,10 @@ class Counting:
             for name in (self.name, MARKERS)
             if name in streams and streams[name].n_samples
         ]
+
+
+def clicking(scenario, folder, screen):
+    command = [sys.executable, "-m", "tests.clicking", scenario, folder]
+    result = subprocess.run(command, cwd=ROOT, env=screen, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import oculab
+from analysis.reading.load import load_recording
+from analysis.settings import ReadSettings
 from protocols.session.folder import SessionFolder
 from protocols.template import commented_toml
 
@@ -83,8 +85,6 @@ def markers(folder, *events):
 
 def analysed_runs(folder):
     """The number and the try of each complete run that an analysis would use."""
-    from analysis.reading.load import load_recording
-    from analysis.settings import ReadSettings
 
     runs = load_recording(folder, ReadSettings()).runs()
     return [(run.start["run"], run.start["attempt"]) for run in runs if run.status == "complete"]
@@ -154,3 +154,10 @@ def read_whole(path):
     from protocols.xdf.read import read_xdf
 
     return {stream.info.name: stream for stream in read_xdf(path).streams}
+
+
+def imitation(**changes):
+    return oculab.load_protocol("imitation-short").replace(**changes)
+
+
+BRIEF = {"run_s": 7.0}

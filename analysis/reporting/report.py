@@ -25,7 +25,7 @@ from protocols.version import __version__
 _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "statsmodels", "keras", "tensorflow")
 _SIMULATED_COLOUR = "#6b3fa0"
 # A fixed salt and no date make a figure's file the same in every run.
-_SVG_STYLE = {"svg.hashsalt": "oculab", "text.parse_math": False}
+_SVG_STYLE: Any = {"svg.hashsalt": "oculab", "text.parse_math": False}
 _NO_METADATA = {"Date": None, "Creator": None, "Type": None, "Format": None}
 
 

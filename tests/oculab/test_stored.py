@@ -28,7 +28,8 @@ def test_a_model_of_format_1_gives_its_outputs(name):
     times = np.arange(200) / decoder.sfreq
     decoder.see(Marker("trigger", 1, time=times[150]))
     outputs = decoder.process(1e-5 * np.sin(np.outer(np.arange(len(decoder.ch_names)) + 3, times)), times)[0][1]
-    assert len(outputs) and np.allclose(outputs, expected, rtol=0, atol=1e-4 * np.abs(expected).max())
+    assert len(outputs)
+    assert np.allclose(outputs, expected, rtol=0, atol=1e-4 * np.abs(expected).max())
 
 
 def outputs_in_15_s(model):
@@ -46,14 +47,16 @@ def outputs_in_15_s(model):
 @pytest.mark.parametrize("name", ["intent", "eog", "gaze"])
 def test_a_model_of_0_2_gives_its_outputs(name):
     outputs, expected = outputs_in_15_s(SECOND / f"{name}-model"), np.load(SECOND / f"{name}-outputs.npy")
-    assert len(outputs) and np.allclose(outputs, expected, rtol=1e-4, atol=1e-4, equal_nan=True)
+    assert len(outputs)
+    assert np.allclose(outputs, expected, rtol=1e-4, atol=1e-4, equal_nan=True)
 
 
 def test_a_rig_and_an_own_tasks_session_of_0_2_open_and_it_resumes(tmp_path):
     assert oculab.load_rig(SECOND / "rig.toml").triggers.port == "COM3"
     assert oculab.load_settings(SECOND / "settings.toml").events.channel == "POz"
     folder = shutil.copytree(SECOND / "sub-01", tmp_path / "sub-01") / "ses-01" / "oddball-simulated"
-    assert len(oculab.read_epochs(folder)["standard", "target"]) == 8 and markers(folder, "alarm")
+    assert len(oculab.read_epochs(folder)["standard", "target"]) == 8
+    assert markers(folder, "alarm")
     script = shutil.copy(next(folder.glob("*.py.txt")), tmp_path / "oddball.py")
     protocol = oculab.load_protocol(script).replace(settings={"trials": 8}, rest_s=0.0)
     assert oculab.run(protocol, "01", data=tmp_path, headless=True, resume=True).complete

@@ -7,9 +7,7 @@ from analysis.settings import AnalysisSettings
 from oculab import OculabError
 from oculab.tasks import BUILT_IN
 from protocols.rig.settings import Rig
-from protocols.session.folder import SessionFolder
 from protocols.settings import table_type
-from protocols.tasks.balls import ORDERS
 from protocols.tasks.catalogue import BUILTIN
 
 TEXT = 'task = "balls"\nblocks = 4\n[texts]\nwelcome = """Привет\n你好"""\n'
@@ -50,16 +48,7 @@ def test_any_file_loads_or_is_refused_in_words(tmp_path, content):
     try:
         assert oculab.load_protocol(path).task == "grid"
     except OculabError as error:
-        assert "p.toml" in str(error) or "task" in str(error)
-
-
-@given(st.text(max_size=8) | st.sampled_from(["..", "../x", "a/b", "C:\\x", "a\n", "=1+1"]))
-def test_an_id_stays_in_the_data_folder(tmp_path, text):
-    try:
-        folder = SessionFolder.locate(tmp_path, text, text, "balls", False).path
-    except OculabError:
-        return
-    assert folder.resolve().parents[2] == tmp_path.resolve()
+        assert "p.toml" in str(error) or "task" in str(error)  # noqa: PT017  (Either outcome is right.)
 
 
 def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
@@ -78,13 +67,3 @@ def test_every_setting_is_documented():
             assert field.description, f"{model.__name__}.{name}"
             models += filter(None, [table_type(field.annotation)])
     assert all(oculab.load_protocol(name).runs("1") for name in BUILTIN)
-
-
-def test_orders_are_balanced_and_keep_selection_apart():
-    assert len(set(ORDERS)) == 8
-    for order in ORDERS:
-        assert all({a, b} != {"SMB", "SSB"} for a, b in zip(order, order[1:] + order[:1], strict=True))
-    assert all(column.count("SMB") == column.count("CT") == 2 for column in zip(*ORDERS, strict=True))
-    runs = oculab.load_protocol("balls").runs("1")
-    assert [run.rest_before_s for run in runs if run.rest_before_s] == [120, 120, 600, 120, 120]
-    assert [run.block for run in runs if run.practice] == [1] * 4

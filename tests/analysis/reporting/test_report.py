@@ -1,6 +1,12 @@
+import os
 import re
+import shutil
+import subprocess
 
+import numpy as np
 import pandas as pd
+import pytest
+from PIL import Image
 
 from analysis.reporting.advice import all_advice
 from analysis.reporting.plots import new_figure
@@ -33,3 +39,30 @@ def test_results_come_first_and_every_link_has_its_target(tmp_path):
 def test_the_manual_explains_every_kind_of_warning():
     page = (ROOT / "docs/reports.md").read_text(encoding="utf-8").replace("`", "")
     assert [each.name for each in all_advice() if f"| {each.title} | {each.means} | {each.do} |" not in page] == []
+
+
+@pytest.mark.window
+def test_reports_render_in_chromium_and_ask_for_nothing(intent_result, eog_result, gaze_result, tmp_path, need):
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    browser = [
+        need(shutil.which("chromium"), "Chromium"),
+        "--headless",
+        *quiet,
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path}",
+    ]
+    browser += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    for result in (intent_result, eog_result, gaze_result):
+        assert not re.search(r'(src|href)="(?!data:|#)', result.report.read_text(encoding="utf-8"))
+        shot = [f"--screenshot={tmp_path / 'page.png'}", "--window-size=1000,3000", result.report.as_uri()]
+        subprocess.run(browser + shot, check=True, capture_output=True)
+        with Image.open(tmp_path / "page.png") as page:
+            pixels = np.array(page.convert("RGB"), int)
+        assert (np.abs(pixels[700:] - (0, 114, 178)).sum(axis=2) < 60).sum() > 100  # a figure's blue, below the verdict

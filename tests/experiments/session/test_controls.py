@@ -3,7 +3,7 @@
 import pytest
 
 from experiments.wirings.headless import Headless
-from tests.experimenter import after, doing
+from tests.experimenter import after, doing, pressing
 from tests.support import analysed_runs, balls, brief_grid, light, markers, record, small
 
 
@@ -49,3 +49,9 @@ def test_a_lost_focus_is_an_alarm_once_the_participant_needs_the_keys(tmp_path, 
         folder = record(tmp_path, balls(run_s=7.0, ratings=True), light())
     assert [marker["kind"] for marker in markers(folder, "alarm")] == alarms
     assert all(alarm.time > markers(folder, "balls_end")[0].time for alarm in markers(folder, "alarm"))
+
+
+def test_stepping_aside_pauses_the_task_and_is_followed_by_a_validation(tmp_path):
+    with pressing(c=8):
+        folder = record(tmp_path, balls())
+    assert [m.event for m in markers(folder, "pause", "validation", "resume")] == ["pause", "validation", "resume"]

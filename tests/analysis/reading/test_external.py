@@ -1,0 +1,64 @@
+import mne
+import numpy as np
+import pytest
+
+import oculab
+from analysis.reading.load import load_recording
+from analysis.settings import ReadSettings
+from oculab import OculabError
+from tests.support import LINEAR, balls, faulty, markers, record
+
+
+def external(*faults, **simulation):
+    return faulty(*faults, **simulation).replace(eeg={"source": "external"}, triggers={"port": "COM3"})
+
+
+@pytest.mark.parametrize("photodiode", [True, False])
+def test_a_vendors_file_is_aligned_by_its_triggers(tmp_path, photodiode):
+    faults = [] if photodiode else [{"kind": "no-photodiode", "at_s": 3.5}]
+    folder, other = (record(tmp_path, balls(run_s=60.0), external(*faults, drift_ppm=300.0), n) for n in ("01", "02"))
+    recording = load_recording(folder, ReadSettings())
+    assert "triggers" in recording.quality.notes[0]
+    assert recording.quality.triggers[1:] == (0, 0)
+    assert float(recording.quality.notes[0].split("drift ")[1].split()[0]) == pytest.approx(300, abs=40)
+    if photodiode:
+        assert np.median(recording.quality.delays_s) == pytest.approx(0.012, abs=0.002)
+    with pytest.raises(OculabError, match="do not match"):
+        oculab.read_raw(folder, settings={"read": {"eeg_files": [str(other / "simulated-vendor-01.vhdr")]}})
+
+
+def test_missing_and_extra_triggers_are_reported(tmp_path):
+    lost = {"kind": "lost-triggers", "at_s": 20.0, "duration_s": 10.0}
+    folder = record(
+        tmp_path, balls(run_s=60.0), external(lost, {"kind": "extra-triggers", "at_s": 40.0, "duration_s": 4.0})
+    )
+    gone = [m for m in markers(folder) if 20 <= m.time - markers(folder)[0].time + 3 < 30]
+    warnings = " ".join(oculab.analyze(folder, settings=LINEAR).warnings)
+    assert f"{len(gone)} of {len(markers(folder)) - 1} triggers are missing" in warnings
+    assert "4 extra triggers" in warnings
+
+
+def test_the_light_aligns_a_file_whose_triggers_never_came(tmp_path):
+    folder = record(tmp_path, balls(run_s=60.0), external({"kind": "lost-triggers"}))
+    quality = load_recording(folder, ReadSettings()).quality
+    assert "pulses of light" in quality.notes[0]
+    assert quality.triggers[0] == quality.triggers[1] > 10
+
+
+def test_a_file_that_was_paused_is_aligned_part_by_part_from_its_trigger_channel(tmp_path):
+    folder = record(tmp_path, balls(run_s=120.0), external())
+    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
+    lines = np.zeros((1, raw.n_times))
+    for mark in raw.annotations:
+        lines[0, round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:]) + 0xFF00
+    status = mne.io.RawArray(lines, mne.create_info(["Status"], 500, "stim"), verbose="error")
+    raw.set_annotations(None).add_channels([status], force_update_info=True)
+    parts = mne.concatenate_raws([raw.copy().crop(0, 40), raw.copy().crop(55)], verbose="error")
+    parts.save(tmp_path / "paused_raw.fif", verbose="error")
+    whole, paused = (
+        load_recording(folder, ReadSettings(eeg_files=files)) for files in ([], [str(tmp_path / "paused_raw.fif")])
+    )
+    assert paused.quality.gaps_s == [pytest.approx(15, abs=0.01)]
+    assert "no EEG could be aligned" in paused.quality.warnings[0]
+    last = [marker for marker in paused.markers if marker.event == "trigger"][-1].time
+    assert paused.signal("POz")[paused.sample_at(last)] == pytest.approx(whole.signal("POz")[whole.sample_at(last)])

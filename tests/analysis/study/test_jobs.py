@@ -1,0 +1,43 @@
+import subprocess
+import sys
+
+import oculab
+from tests.support import balls, faulty, record, wait_for
+
+
+def test_dask_gives_the_same_results_although_a_worker_is_killed(tmp_path):
+    for name in ("01", "02", "03"):
+        record(tmp_path / "data", balls(), faulty(sfreq=125.0), name)
+    dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    commands = [
+        [*dask, "scheduler", "--port", "0", *local],
+        *[[*dask, "worker", "--nthreads", "1", "--no-nanny", *local]] * 2,
+    ]
+    processes = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        from distributed import Client
+
+        with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, 120)
+            command = [
+                sys.executable,
+                "-m",
+                "oculab",
+                "study",
+                "data",
+                "--out",
+                "dask",
+                "--scheduler",
+                client.scheduler.address,
+            ]
+            processes.append(subprocess.Popen(command, cwd=tmp_path))
+            wait_for(lambda: all(client.processing().values()))
+            processes[1].kill()
+        assert processes[-1].wait() == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    here = oculab.study(tmp_path / "data").report.with_name("scores.tsv")
+    assert here.read_bytes() == (tmp_path / "dask" / "scores.tsv").read_bytes()

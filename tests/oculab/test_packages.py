@@ -1,0 +1,44 @@
+"""The product from outside: start-up, errors, and reports in a browser."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False, **options)
+
+
+@pytest.mark.parametrize(
+    ("module", "heavy"),
+    [("oculab.cli", "numpy pydantic"), ("oculab.closed_loop, experiments.wirings.lab", "tensorflow keras")],
+)
+def test_heavy_libraries_load_late(module, heavy):
+    loaded = python(f"import sys, {module}; print(*sys.modules)").stdout.split()
+    assert "oculab" in loaded
+    assert not set(heavy.split()) & set(loaded)
+
+
+def test_tensorflow_starts_quietly():
+    result = python("import analysis.backend")
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_layers_hold():
+    result = subprocess.run(
+        [shutil.which("lint-imports", path=Path(sys.executable).parent)], cwd=ROOT, capture_output=True, check=False
+    )
+    assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize("start", ["analysis.py", "main.py"])
+def test_a_users_analysis_py_can_use_oculab(tmp_path, start):
+    (tmp_path / "analysis.py").write_text("import oculab\nsettings = 'mine'\nprint(oculab.load_settings().seed)")
+    (tmp_path / "main.py").write_text("import analysis\nassert analysis.settings == 'mine'")
+    result = subprocess.run([sys.executable, start], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.stdout == "0\n", result.stderr
