@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-_SD_PER_MAD = 1.4826  # The standard deviation of a normal distribution, in median absolute deviations.
+SD_PER_MAD = 1.4826  # The standard deviation of a normal distribution, in median absolute deviations.
 _MAX_HIGH_PASS_ORDER = 2
 # These two are shares of the sampling rate, and stay below the Nyquist frequency at 0.5.
 _MAX_LOW_PASS_SHARE = 0.45
@@ -17,7 +17,7 @@ _NOTCH_QUALITY = 20  # The notch's frequency divided by its width.
 def robust_sd(values: np.ndarray) -> np.ndarray:
     """Estimate the standard deviation along the last axis from the median absolute deviation."""
     median = np.median(values, axis=-1, keepdims=True)
-    return _SD_PER_MAD * np.median(np.abs(values - median), axis=-1)
+    return SD_PER_MAD * np.median(np.abs(values - median), axis=-1)
 
 
 def stretches(mask: np.ndarray) -> list[tuple[int, int]]:

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from oculab.analyses import Place, SettingsSource, as_settings
 from protocols.errors import OculabError
+from protocols.rig.channels import HEO, canonical
 
 if TYPE_CHECKING:
     import mne
     import pandas as pd
+
+    from analysis.eog.events import EyeEvents
 
 
 def extract_eog(
@@ -65,28 +68,37 @@ def _log(problems: Sequence[str]) -> None:
         logging.getLogger("oculab").warning(text)
 
 
-def find_blinks(raw: "mne.io.BaseRaw", veo: str = "VEO", *, closures: bool = False) -> "pd.DataFrame":
-    """Blinks, by their shape and this person's own sizes.
+def find_blinks(
+    raw: "mne.io.BaseRaw", veo: str = "VEO", *, closures: bool = False, heo: str | None = "auto"
+) -> "pd.DataFrame":
+    """Find blinks, by their shape and by this person's own sizes.
 
     Args:
-        raw: In volts. It needs no filtering; nothing is looked for across a break or in a BAD span.
+        raw: In volts. It needs no filtering. Nothing is looked for across a break or in a BAD span.
         veo: A vertical EOG or a forehead electrode, of either polarity, or a difference as "ABOVE:BELOW".
         closures: Give the closures of over half a second instead, with `time_s`, `duration_s` and `amplitude_v`.
+            Where they cannot be told there are none, and a warning says why.
+        heo: The horizontal EOG, which helps to tell blinks from saccades. "auto" takes a channel named HEO or HEOG if
+            there is one, and None takes none.
 
     Returns:
-        A row a blink: `time_s` of its peak, counted from the first sample, `amplitude_v`, `closing_speed_v_s`,
-        `reopening_speed_v_s` and `duration_s`. `attrs["warnings"]` names any glitches that were mended.
+        A row for each blink: `time_s` of its peak, counted from the first sample, `amplitude_v`, `closing_speed_v_s`,
+        `reopening_speed_v_s` and `duration_s`. `attrs["warnings"]` lists whatever was wrong with the signals, and
+        `attrs["highpass_hz"]` is the high-pass that was allowed for, or 0.
     """
-    from analysis.eog.events import LidEvents
-    from analysis.reading.in_memory import plain_signals
-
-    (values,), spans, problems = plain_signals(raw, [veo])
-    found = LidEvents.find(values, raw.info["sfreq"], spans, either_way=True)
-    return _with_warnings(found.closure_table() if closures else found.blink_table(), problems)
+    if heo == "auto":
+        names = [name for name in getattr(raw, "ch_names", ()) if canonical(name) == HEO and name != veo]
+        heo = names[0] if names else None
+    events, problems = _eye_events(raw, heo, veo)
+    if not closures:
+        return _described(events.blink_table(), events, problems)
+    if events.person.why_no_closures:
+        problems.append(f"Long closures cannot be told, since {events.person.why_no_closures}. None are reported.")
+    return _described(events.closure_table(), events, problems)
 
 
 def find_saccades(raw: "mne.io.BaseRaw", heo: str = "HEO", veo: str = "VEO") -> "pd.DataFrame":
-    """Saccades, apart from blinks.
+    """Find saccades, and tell them from blinks.
 
     Args:
         raw: In volts. It needs no filtering, and a low-pass below 40 Hz makes saccades look longer.
@@ -94,19 +106,30 @@ def find_saccades(raw: "mne.io.BaseRaw", heo: str = "HEO", veo: str = "VEO") -> 
         veo: A channel, or a difference as "ABOVE:BELOW".
 
     Returns:
-        A row a saccade: `time_s` of its onset, counted from the first sample, `duration_s`, its sizes `heo_v` and
-        `veo_v`, and `peak_speed_v_s`. `attrs["warnings"]` names any glitches that were mended.
+        A row for each saccade: `time_s` of its onset, counted from the first sample, `duration_s`, its sizes `heo_v`
+        and `veo_v`, `peak_speed_v_s`, and `during_blink`. A size is NaN where that channel was faulty, and the speed
+        is NaN during a blink. `attrs` has the warnings and the high-pass, as for `find_blinks`.
     """
-    from analysis.eog.events import LidEvents
+    events, problems = _eye_events(raw, heo, veo)
+    return _described(events.saccade_table(), events, problems)
+
+
+def _eye_events(raw: "mne.io.BaseRaw", heo: str | None, veo: str) -> tuple["EyeEvents", list[str]]:
+    import numpy as np
+
+    from analysis.eog.events import EyeEvents
     from analysis.reading.in_memory import plain_signals
 
-    eog, spans, problems = plain_signals(raw, [heo, veo])
-    lids = LidEvents.find(eog[1], raw.info["sfreq"], spans, either_way=True)
-    return _with_warnings(lids.saccades_beside(eog)[0], problems)
+    eog, spans, problems = plain_signals(raw, [heo, veo] if heo else [veo])
+    if not heo:
+        eog = np.vstack([np.zeros_like(eog), eog])
+    events = EyeEvents.find(eog, raw.info["sfreq"], spans, raw.info["highpass"], either_way=True)
+    return events, problems + events.person.warnings(has_heo=bool(heo))
 
 
-def _with_warnings(table: "pd.DataFrame", problems: list[str]) -> "pd.DataFrame":
+def _described(table: "pd.DataFrame", events: "EyeEvents", problems: list[str]) -> "pd.DataFrame":
     table.attrs["warnings"] = problems
+    table.attrs["highpass_hz"] = events.person.highpass_hz
     _log(problems)
     return table
 

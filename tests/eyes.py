@@ -5,7 +5,7 @@ import numpy as np
 from scipy import signal
 
 import oculab
-from analysis.eog.events import LidEvents
+from analysis.eog.events import EyeEvents
 from analysis.eog.live import ByShape
 from analysis.models import ModelCard
 from analysis.reading.load import load_recording
@@ -62,8 +62,8 @@ def scanning(sfreq, noise_deg, count=300):
 def closed_share_against_video(raw):
     """The mean share of closed time in each minute by the forehead and by the video, and their correlation."""
     veo, opening = raw.get_data(["forehead", "eye_opening"])
-    found, sfreq = LidEvents.find(veo, raw.info["sfreq"], [(0, len(veo))]), raw.info["sfreq"]
-    details = {"window_s": 60, "lids": vars(found.lids), "eyes": {"noise": [[1.0, 1.0]] * 3}}
+    sfreq = raw.info["sfreq"]
+    details = {"window_s": 60, "person": EyeEvents.find(np.stack([0 * veo, veo]), sfreq, [(0, len(veo))]).person.for_card()}
     ours = ByShape(ModelCard("eog", "", [], sfreq, {}, False, [], details))(np.stack([0 * veo, veo]), raw.times)[1][1]
     shut = opening < 0.75 * np.nanmedian(opening)
     theirs = shut[: len(shut) // int(60 * sfreq) * int(60 * sfreq)].reshape(-1, int(60 * sfreq)).mean(axis=1)

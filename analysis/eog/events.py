@@ -1,4 +1,4 @@
-"""Find the blinks, long closures and saccades of a whole recording, and give them as tables."""
+"""The blinks, long closures and saccades of a whole recording, as tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,16 +7,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from analysis.eog.blinks import Blink, Closures, Lids, Step, find_blinks, find_steps, first_sample, smoothed
-from analysis.eog.saccades import Eyes, find_saccades
+from analysis.eog.closures import Closures, Step, first_sample, is_within_closure
+from analysis.eog.hills import Hill
+from analysis.eog.person import Found, Person
+from analysis.eog.ramps import Saccade
 from analysis.signals import stretches
 
 Spans = Sequence[tuple[int, int]]
 """The start and stop of each span, in samples."""
 
 _MIN_SPAN_S = 0.5
-# The lid counts as moving for this long before a closing and after a reopening.
-_CLOSURE_MARGIN_S = 0.15
 
 
 def usable_spans(edges: Sequence[int], good: np.ndarray, sfreq: float) -> list[tuple[int, int]]:
@@ -29,82 +29,63 @@ def usable_spans(edges: Sequence[int], good: np.ndarray, sfreq: float) -> list[t
     return spans
 
 
-def moving_lids(blinks: Sequence[Blink], closures: Sequence[tuple[Step, Step]], sfreq: float) -> list[tuple[int, int]]:
-    """Return the spans in which the lid moves or is closed. No saccades are sought in them."""
-    margin = round(_CLOSURE_MARGIN_S * sfreq)
-    blink_spans = [(blink.start, blink.stop) for blink in blinks]
-    closure_spans = [(closing.sample - margin, opening.sample + margin) for closing, opening in closures]
-    return blink_spans + closure_spans
-
-
-def _find_closures(smooth: np.ndarray, sfreq: float, lids: Lids, blinks: Sequence[Blink]) -> list[tuple[Step, Step]]:
-    """Return the closing and the reopening of each long closure in one unbroken piece of smoothed VEO."""
-    events: list[Step | Blink] = [*find_steps(smooth, sfreq, lids, blinks), *blinks]
-    pairing = Closures(lids, sfreq)
-    closures = []
-    for event in sorted(events, key=first_sample):
-        closure = pairing.see(event)
-        if closure:
-            closures.append(closure)
-    return closures
-
-
 @dataclass(frozen=True)
-class LidEvents:
-    """A recording's blinks and long closures. Each span has its own list, with samples counted from its start."""
+class EyeEvents:
+    """A recording's events. Each span has its own, with samples counted from its start.
 
-    sfreq: float
+    In the tables, `time_s` counts from the recording's first sample.
+    """
+
+    person: Person
     spans: Spans
-    lids: Lids
-    blinks: list[list[Blink]]
-    closures: list[list[tuple[Step, Step]]]
+    found: list[Found]
 
     @classmethod
-    def find(cls, veo: np.ndarray, sfreq: float, spans: Spans, either_way: bool = False) -> "LidEvents":
-        """Search the `spans` of VEO, which is in volts and needs no filtering. With `either_way` it may be inverted."""
-        pieces = [smoothed(veo[start:stop], sfreq) for start, stop in spans]
-        lids = Lids.measure(pieces, sfreq, either_way)
-        blinks = [find_blinks(piece, sfreq, lids) for piece in pieces]
-        closures = [_find_closures(piece, sfreq, lids, own) for piece, own in zip(pieces, blinks, strict=True)]
-        return cls(sfreq, spans, lids, blinks, closures)
+    def find(
+        cls, eog: np.ndarray, sfreq: float, spans: Spans, stated_highpass_hz: float = 0.0, either_way: bool = False
+    ) -> "EyeEvents":
+        """Search the `spans` of HEO and VEO (2, samples), which are in volts and need no filtering."""
+        pieces = [eog[:, start:stop] for start, stop in spans]
+        person = Person.measure(pieces, sfreq, stated_highpass_hz, either_way)
+        return cls(person, spans, [person.search(piece) for piece in pieces])
 
     def blink_table(self) -> pd.DataFrame:
-        """Return a row for each blink. `time_s` is its peak, counted from the recording's first sample."""
+        """A row for each blink. `time_s` is its peak."""
+        sfreq = self.person.sfreq
         rows = []
-        for (first, _), blinks in zip(self.spans, self.blinks, strict=True):
-            for blink in blinks:
-                time_s = (first + blink.peak) / self.sfreq
-                duration_s = (blink.stop - blink.start) / self.sfreq
+        for (first, _), found in zip(self.spans, self.found, strict=True):
+            for blink in found.blinks:
+                time_s = (first + blink.peak) / sfreq
+                duration_s = (blink.stop - blink.start) / sfreq
                 rows.append((time_s, blink.amplitude, blink.closing_speed, blink.reopening_speed, duration_s))
         columns = ["time_s", "amplitude_v", "closing_speed_v_s", "reopening_speed_v_s", "duration_s"]
         return pd.DataFrame(rows, columns=columns, dtype=float)
 
     def closure_table(self) -> pd.DataFrame:
-        """Return a row for each long closure. `time_s` is its closing, counted from the recording's first sample."""
+        """A row for each long closure. `time_s` is its closing."""
+        sfreq = self.person.sfreq
         rows = []
-        for (first, _), closures in zip(self.spans, self.closures, strict=True):
-            for closing, opening in closures:
-                time_s = (first + closing.sample) / self.sfreq
-                duration_s = (opening.sample - closing.sample) / self.sfreq
-                rows.append((time_s, duration_s, closing.size))
+        for (first, _), found in zip(self.spans, self.found, strict=True):
+            for closing, opening in self._closures(found):
+                rows.append(((first + closing.sample) / sfreq, (opening.sample - closing.sample) / sfreq, closing.size))
         return pd.DataFrame(rows, columns=["time_s", "duration_s", "amplitude_v"], dtype=float)
 
-    def saccades_beside(self, eog: np.ndarray) -> tuple[pd.DataFrame, Eyes]:
-        """Find the saccades in HEO and VEO (2, samples), outside these blinks and closures.
-
-        Return a table with a row for each, in which `time_s` is the onset, and what was measured of this person's eyes.
-        """
-        sfreq = self.sfreq
-        pieces = [eog[:, start:stop] for start, stop in self.spans]
-        lid_spans = [
-            moving_lids(blinks, closures, sfreq) for blinks, closures in zip(self.blinks, self.closures, strict=True)
-        ]
-        eyes = Eyes.measure(pieces, sfreq, lid_spans)
+    def saccade_table(self) -> pd.DataFrame:
+        """A row for each saccade outside the long closures. `time_s` is its onset."""
+        sfreq = self.person.sfreq
         rows = []
-        for (first, _), piece, own_lid_spans in zip(self.spans, pieces, lid_spans, strict=True):
-            for saccade in find_saccades(piece, sfreq, eyes, own_lid_spans):
-                time_s = (first + saccade.start) / sfreq
-                duration_s = (saccade.stop - saccade.start) / sfreq
-                rows.append((time_s, duration_s, saccade.heo, saccade.veo, saccade.peak_speed))
-        columns = ["time_s", "duration_s", "heo_v", "veo_v", "peak_speed_v_s"]
-        return pd.DataFrame(rows, columns=columns, dtype=float), eyes
+        for (first, _), found in zip(self.spans, self.found, strict=True):
+            closures = self._closures(found)
+            for saccade in found.saccades:
+                if not any(is_within_closure(saccade, closure, sfreq) for closure in closures):
+                    time_s = (first + saccade.start) / sfreq
+                    duration_s = (saccade.stop - saccade.start) / sfreq
+                    rows.append((time_s, duration_s, saccade.heo, saccade.veo, saccade.peak_speed, saccade.during_blink))
+        columns = ["time_s", "duration_s", "heo_v", "veo_v", "peak_speed_v_s", "during_blink"]
+        return pd.DataFrame(rows, columns=columns, dtype=float).astype({"during_blink": bool})
+
+    def _closures(self, found: Found) -> list[tuple[Step, Step]]:
+        events: list[Step | Hill | Saccade] = [*found.steps, *found.blinks, *found.saccades]
+        pairing = Closures(self.person.lids, self.person.sfreq)
+        ended = [pairing.see(event) for event in sorted(events, key=first_sample)]
+        return [closure for closure in ended if closure]

@@ -2,19 +2,21 @@
 
 import json
 from collections import deque
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from analysis.eog.band import Band
-from analysis.eog.blinks import AFTER_S, Blink, Closures, Lids, Step, find_blinks, find_steps, first_sample, smoothed
+from analysis.eog.closures import Closures, Step, first_sample, is_closing, is_within_closure
 from analysis.eog.drowsiness import FEATURE_UNITS, is_slow_eye_movement
-from analysis.eog.events import LidEvents, moving_lids, usable_spans
-from analysis.eog.saccades import Eyes, find_saccades
+from analysis.eog.events import usable_spans
+from analysis.eog.hills import AFTER_S, Hill
+from analysis.eog.person import Found, Person
+from analysis.eog.ramps import Saccade
 from analysis.glitches import mend_glitches
 from analysis.legacy_0_1.live_by_thresholds import ByThresholds
+from analysis.legacy_0_2.eye_rules import ShapeRules
 from analysis.models import ModelCard, load_arrays, load_card, model_folder
 from analysis.signals import CausalFilter, butterworth, notch
 from protocols.rig.channels import HEO, VEO
@@ -23,8 +25,6 @@ from protocols.session.markers import Marker
 from protocols.signals.decoders import Output
 
 _OUTPUT_LOWPASS_HZ = 30.0
-# This is longer than any event and its wait, so the history that decides an event is always whole.
-_HISTORY_S = 6.0
 # A blink is sent this long after its peak, when all the samples that decide it have come.
 _BLINK_WAIT_S = AFTER_S + 0.1
 # A saccade or a step may turn out to be the start of a blink. After this long, that blink would be over.
@@ -53,8 +53,10 @@ def eog_model(
 ) -> tuple[ModelCard, dict[str, Any]]:
     """Return the card and arrays of a live model with these weights (2, 4), and this person's blink size and noise."""
     eog = weights @ band.wiring @ band.raw
-    lid_events = LidEvents.find(eog[1], band.sfreq, usable_spans(band.edges, band.good, band.sfreq))
-    _, eyes = lid_events.saccades_beside(eog)
+    for signal in eog:
+        mend_glitches(signal)
+    pieces = [eog[:, start:stop] for start, stop in usable_spans(band.edges, band.good, band.sfreq)]
+    person = Person.measure(pieces, band.sfreq).for_another_session()
     card = ModelCard(
         kind="eog",
         method=method,
@@ -63,7 +65,7 @@ def eog_model(
         preprocessing={"highpass_hz": band.band_hz[0], "mains_hz": band.mains_hz},
         simulated=simulated,
         trained_on=[source],
-        details={"window_s": window_s, "lids": asdict(lid_events.lids), "eyes": asdict(eyes)},
+        details={"window_s": window_s, "person": person.for_card()},
     )
     return card, {"weights": weights, "wiring": band.wiring}
 
@@ -96,9 +98,12 @@ class ByShape:
 
     def __init__(self, card: ModelCard) -> None:
         self._sfreq = card.sfreq
-        self._lids = Lids(**card.details["lids"])
-        self._eyes = Eyes(**card.details["eyes"])
-        self._closures = Closures(self._lids, card.sfreq)
+        self._rules: Person | ShapeRules
+        if "person" in card.details:
+            self._rules = Person.from_card(card.details["person"])
+        else:
+            self._rules = ShapeRules(card.details, card.sfreq)
+        self._closures = Closures(self._rules.lids, card.sfreq)
         self._samples_per_second = round(card.sfreq)
         self._wait = round(_WAIT_S * card.sfreq)
         # A search is made every `_hop` samples. It divides a second, so that every second ends at a search.
@@ -129,16 +134,16 @@ class ByShape:
         mended = self._eog[:, : new_samples.stop].copy()
         for signal in mended:
             mend_glitches(signal)
-        smooth_heo, smooth_veo = smoothed(mended, self._sfreq)
-        events = self._events_due(mended, smooth_veo, new_samples)
+        found = self._rules.search(mended)
+        events = self._events_due(found, new_samples)
 
         second = self._samples_per_second
         second_ends = range((self._n_searched // second + 1) * second, search_to + 1, second)
-        rows = [self._add_second(end, smooth_heo) for end in second_ends]
+        rows = [self._add_second(end, found.smooth_heo) for end in second_ends]
         stamps = self._times[[end - 1 - self._history_start for end in second_ends]]
 
         self._n_searched = search_to
-        self._forget_before(search_to - round(_HISTORY_S * self._sfreq))
+        self._forget_before(search_to - round(self._rules.history_s * self._sfreq))
         features = np.array(rows).reshape(-1, len(self.features))
         return [(event.time, event.fields) for event in events], (stamps, features)
 
@@ -149,18 +154,22 @@ class ByShape:
         self._times = self._times[n_dropped:]
         self._history_start += n_dropped
 
-    def _events_due(self, eog: np.ndarray, smooth_veo: np.ndarray, new_samples: range) -> list[_Event]:
-        """Search the whole history, and return in order the events that are due at one of its `new_samples`."""
-        blinks = find_blinks(smooth_veo, self._sfreq, self._lids)
-        steps = find_steps(smooth_veo, self._sfreq, self._lids, blinks)
-        events = self._blinks_due(blinks, new_samples)
-        events += self._closures_due([*blinks, *steps], new_samples)
-        # The reopening may not have come yet, so only the time around each closing is kept free of saccades.
-        closings = [(step, step) for step in steps if self._lids.closes(step)]
-        events += self._saccades_due(eog, moving_lids(blinks, closings, self._sfreq), new_samples)
+    def _events_due(self, found: Found, new_samples: range) -> list[_Event]:
+        """Return in order the events of the history that are due at one of its `new_samples`."""
+        looks = found.saccades if isinstance(self._rules, Person) else []
+        events = self._blinks_due(found.blinks, new_samples)
+        events += self._closures_due([*found.blinks, *found.steps, *looks], new_samples)
+        events += self._saccades_due(self._outside_closings(found), new_samples)
         return sorted(events, key=lambda event: (event.due, event.time))
 
-    def _blinks_due(self, blinks: list[Blink], new_samples: range) -> list[_Event]:
+    def _outside_closings(self, found: Found) -> list[Saccade]:
+        """The reopening may not have come yet, so only the time around each closing is kept free of saccades."""
+        if isinstance(self._rules, ShapeRules):  # These have not searched there.
+            return found.saccades
+        closings = [(step, step) for step in found.steps if is_closing(step, self._rules.lids)]
+        return [each for each in found.saccades if not any(is_within_closure(each, pair, self._sfreq) for pair in closings)]
+
+    def _blinks_due(self, blinks: list[Hill], new_samples: range) -> list[_Event]:
         """Return the blinks that are due, and note them for the features."""
         offset = self._history_start
         wait = round(_BLINK_WAIT_S * self._sfreq)
@@ -176,7 +185,7 @@ class ByShape:
             self._closed_spans.append(_ClosedSpan(offset + due, offset + start, offset + stop, duration_s))
         return events
 
-    def _closures_due(self, lid_events: list[Blink | Step], new_samples: range) -> list[_Event]:
+    def _closures_due(self, lid_events: list[Hill | Step | Saccade], new_samples: range) -> list[_Event]:
         """Return the long closures that are due, and note them for the features."""
         events = []
         for event in sorted(lid_events, key=first_sample):
@@ -192,21 +201,23 @@ class ByShape:
                 fields = {"event": "closure", "duration_s": (in_stream - closing.sample) / self._sfreq}
                 events.append(_Event(due, self._last_lid_time, fields))
                 self._closed_spans.append(_ClosedSpan(in_stream + self._wait, closing.sample, in_stream, None))
-            self._last_lid_time = self._times[in_history]
+            if not isinstance(event, Saccade):
+                self._last_lid_time = self._times[in_history]
         return events
 
-    def _saccades_due(self, eog: np.ndarray, lid_spans: list[tuple[int, int]], new_samples: range) -> list[_Event]:
+    def _saccades_due(self, saccades: list[Saccade], new_samples: range) -> list[_Event]:
         events = []
-        for saccade in find_saccades(eog, self._sfreq, self._eyes, lid_spans):
+        for saccade in saccades:
             due = saccade.stop + self._wait
-            if due in new_samples:
-                fields = {
-                    "event": "saccade",
-                    "heo_v": round(saccade.heo, _VOLT_DECIMALS),
-                    "veo_v": round(saccade.veo, _VOLT_DECIMALS),
-                    "duration_s": (saccade.stop - saccade.start) / self._sfreq,
-                }
-                events.append(_Event(due, self._times[saccade.start], fields))
+            if due not in new_samples:
+                continue
+            fields: dict[str, Any] = {"event": "saccade"}
+            for name, volts in (("heo_v", saccade.heo), ("veo_v", saccade.veo)):
+                fields[name] = None if np.isnan(volts) else round(volts, _VOLT_DECIMALS)
+            fields["duration_s"] = (saccade.stop - saccade.start) / self._sfreq
+            if saccade.during_blink:
+                fields["during_blink"] = True
+            events.append(_Event(due, self._times[saccade.start], fields))
         return events
 
     def _add_second(self, end: int, smooth_heo: np.ndarray) -> tuple[float, float, float, float]:
@@ -214,7 +225,7 @@ class ByShape:
         second = self._samples_per_second
         # Smoothing looks a little ahead, so the last hop of HEO is not yet final.
         stop = max(1, end - self._history_start - self._hop)
-        heo_noise, _ = self._eyes.noise[1]  # At the middle width of smoothing.
+        heo_noise, _ = self._rules.eyes.noise[1]  # At the middle width of smoothing.
         saccade_speed = _SACCADE_SPEED_SDS * heo_noise
         is_slow = stop >= second and is_slow_eye_movement(smooth_heo[stop - second : stop], saccade_speed)
         self._slow_seconds.append(is_slow)
@@ -244,8 +255,9 @@ class EogDecoder:
         self._weights = arrays["weights"] @ arrays["wiring"]
         bandpass = butterworth(self.sfreq, card.preprocessing["highpass_hz"], _OUTPUT_LOWPASS_HZ)
         self._output_filter = CausalFilter(np.vstack([bandpass, notch(self.sfreq, card.preprocessing["mains_hz"])]))
-        # Models stored by release 0.1.0 have velocity thresholds in place of "lids".
-        self._detector: Detector = ByShape(card) if "lids" in card.details else ByThresholds(card)
+        # Models stored by release 0.1.0 have velocity thresholds in place of a person's measures.
+        has_measures = "person" in card.details or "lids" in card.details
+        self._detector: Detector = ByShape(card) if has_measures else ByThresholds(card)
 
         eog_channels = [{"label": name, "unit": "volts", "type": "EOG"} for name in (HEO, VEO)]
         feature_channels = [{"label": name, "unit": unit} for name, unit in self._detector.features.items()]

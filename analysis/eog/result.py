@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from analysis.eog.band import Band, read_band, reference_eog
 from analysis.eog.degrees import degrees_per_volt, in_degrees
-from analysis.eog.events import LidEvents, Spans, usable_spans
+from analysis.eog.events import EyeEvents, Spans, usable_spans
 from analysis.eog.filters import calibrated_weights
 from analysis.eog.live import ByShape, eog_model
 from analysis.eog.methods import CALIBRATION_LOWPASS_HZ, Extraction, extract
+from analysis.eog.person import Person
 from analysis.eog.scoring import score_methods, score_separations
 from analysis.models import ModelCard, load_arrays, load_card, model_folder
 from analysis.reading.recording import Recording
@@ -72,6 +73,7 @@ class EogResult:
     scores: Scores
     models: dict[str, Model]
     """The models to save, by the name of the folder for each."""
+    person: Person
 
 
 def extract_signals(recording: Recording, settings: AnalysisSettings, compare: bool = True) -> Signals:
@@ -111,23 +113,23 @@ def analyse(recording: Recording, settings: AnalysisSettings) -> EogResult:
 
     spans = usable_spans(band.edges, band.good, band.sfreq)
     minutes = sum(stop - start for start, stop in spans) / band.sfreq / 60
-    tables = _event_tables(signals, spans)
+    events = EyeEvents.find(signals.eog, band.sfreq, spans)
+    tables = _event_tables(signals, events)
     for name, table in tables.items():
         scores.add(signals.method, "all", f"{name}_per_minute", len(table) / minutes, len(table))
 
     models = _make_models(signals)
     tables["drowsiness"] = _drowsiness_table(band, models["model"], spans)
-    return EogResult(signals, tables, minutes, scores, models)
+    return EogResult(signals, tables, minutes, scores, models, events.person)
 
 
-def _event_tables(signals: Signals, spans: Spans) -> dict[str, pd.DataFrame]:
+def _event_tables(signals: Signals, events: EyeEvents) -> dict[str, pd.DataFrame]:
     """Return the blinks, long closures and saccades. Saccades are in degrees too, if the recording has dots."""
-    lid_events = LidEvents.find(signals.eog[1], signals.band.sfreq, spans)
-    saccades, _ = lid_events.saccades_beside(signals.eog)
+    saccades = events.saccade_table()
     scale = degrees_per_volt(signals.recording, signals.eog, signals.band.good)
     if scale is not None:
         saccades = in_degrees(saccades, scale)
-    return {"blinks": lid_events.blink_table(), "closures": lid_events.closure_table(), "saccades": saccades}
+    return {"blinks": events.blink_table(), "closures": events.closure_table(), "saccades": saccades}
 
 
 def _drowsiness_table(band: Band, model: Model, spans: Spans) -> pd.DataFrame:

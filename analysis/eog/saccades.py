@@ -1,66 +1,43 @@
-"""Find saccades by their speed at three widths of smoothing, and measure each by fitting a ramp to the unsmoothed EOG.
+"""Finding saccades in HEO and VEO: peaks of speed that a ramp fits, and changes of gaze across a blink.
 
-The fit is needed because smoothing that is wide enough to find a small saccade in noise makes it look two or three
-times as long. Measure the person with `Eyes.measure`, and then call `find_saccades`.
+Signals are (2, samples) in volts. Speed is judged against the noise around it, in each channel apart. So a channel that
+is faulty for a while hides nothing that the other shows.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from analysis.signals import robust_sd
+from analysis.eog.blinks import Candidate, Lids
+from analysis.eog.ramps import Saccade, fit_saccade, smoothed_velocity
+from analysis.signals import SD_PER_MAD, robust_sd
 
 # The SDs of the three Gaussian kernels, and for each the speed that a saccade must reach, in robust SDs of the noise.
-_SMOOTHING_WIDTHS_S = (0.005, 0.01, 0.02)
-_MIN_SPEED_SDS = (6.5, 5.5, 5.0)
-# The median velocity over this time is pursuit or drift, and is subtracted.
-_SLOW_WINDOW_S = 0.3
-# The eye wobbles for this long after a saccade.
-_WOBBLE_S = 0.05
+_SMOOTHING_WIDTHS_S = (0.004, 0.01, 0.02)
+_MIN_SPEED_SDS = (6.0, 5.5, 5.5)
+# The noise around a sample is measured over this long. It counts, at a share of its size, where it exceeds the usual.
+_LOCAL_NOISE_S = 1.0
+_LOCAL_NOISE_SHARE = 0.7
+_IGNORED_NOISE_V_S = 1e6  # The noise that a faulty channel is given.
+_WOBBLE_S = 0.05  # The eye wobbles for this long after a saccade.
+# After an upward saccade the lid sinks back, for this long and by at most this share of the saccade's size.
+_OVERSHOOT_S = 0.12
+_OVERSHOOT_SHARE = 0.8
+# A corrective saccade follows within this time, and is under this share of the size.
+_CORRECTION_S = 0.25
+_CORRECTION_SHARE = 0.15
+_HIDDEN_REACH_S = 0.2  # A saccade during a blink is fitted with this much signal on either side.
 _LID_MARGIN_S = 0.04
-# Saccades below this share of the person's typical size are not reported.
-_MIN_SIZE_SHARE = 0.05
+_MIN_SIZE_SHARE = 0.04  # Saccades below this share of the person's typical size are not reported.
+# Gaze has moved during a blink if HEO or VEO has stepped by a share of the blink, and by some SDs of the noise.
+_BLINK_STEP_SHARES = (0.15, 0.35)
+_BLINK_STEP_SDS = 5.0
 # Without any noise, every rounding error would be a saccade. So the noise counts as at least this share of the signal's
 # range a second, kept within these limits.
 _NOISE_FLOOR_SHARE = 1e-3
 _NOISE_FLOOR_LIMITS_V_S = (1e-12, 1e-6)
-
-# A saccade is brief if, within _PEAK_REACH_S of its peak, it is above half speed for less than _BRIEF_S. Smoothing
-# widens that time by the kernel's full width at half maximum (FWHM).
-_PEAK_REACH_S = 0.12
-_BRIEF_S = 0.04
-_FWHM_PER_SD = 2.4
-# The ramp is fitted from this long before the peak to this long after it.
-_BRIEF_HALF_WINDOW_S = 0.05
-_LONG_HALF_WINDOW_S = 0.11
-_MIN_HALF_WINDOW_SAMPLES = 4
-# Muscle and brain activity go back and forth, but a saccade gets somewhere and stays, so a ramp explains most of it.
-_MIN_EXPLAINED_VARIANCE = 0.6
-
-# The ramps that are tried: their durations, and the shifts of their middles from the peak of speed.
-_RAMP_DURATIONS_S = np.geomspace(0.012, 0.2, 36)
-_RAMP_SHIFTS_S = np.linspace(-0.015, 0.015, 15)
-_MIN_RAMP_SAMPLES = 1.5
-_MAX_RAMP_HALF_WINDOWS = 1.7
-# The peak speed of such a ramp, divided by its mean speed.
-_PEAK_OVER_MEAN_SPEED = 1.72
-# Hum at either mains frequency is fitted too, if that frequency is below this share of the sampling rate.
-_MAINS_HZ = (50, 60)
-_MAX_MAINS_SHARE = 0.45
-
-
-class Saccade(NamedTuple):
-    """One saccade. `start` and `stop` are samples, `heo` and `veo` are its size in volts, and the speed is in V/s."""
-
-    start: int
-    stop: int
-    heo: float
-    veo: float
-    peak_speed: float
 
 
 @dataclass(frozen=True)
@@ -73,133 +50,108 @@ class Eyes:
     """The size of a typical saccade in volts, or 0 if there were none."""
 
     @classmethod
-    def measure(cls, pieces: Sequence[np.ndarray], sfreq: float, lids: Sequence[Sequence[tuple[int, int]]]) -> "Eyes":
-        """Measure unbroken pieces (2, samples) of HEO and VEO. `lids` has each piece's spans in which the lid moves."""
-        noise = []
-        for width_s in _SMOOTHING_WIDTHS_S:
-            velocity = np.hstack([_velocity(piece, sfreq, width_s) for piece in pieces])
-            noise.append(robust_sd(velocity))
+    def measure_noise(cls, pieces: Sequence[np.ndarray], faulty: Sequence[np.ndarray], sfreq: float) -> "Eyes":
+        """Measure unbroken pieces, apart from the samples that are `faulty`."""
+        good = ~np.hstack(faulty)
+        noise = np.zeros((len(_SMOOTHING_WIDTHS_S), 2))
+        for row, width_s in enumerate(_SMOOTHING_WIDTHS_S):
+            velocity = np.hstack([smoothed_velocity(piece, sfreq, width_s) for piece in pieces])
+            for channel in np.flatnonzero(good.any(axis=1)):
+                noise[row, channel] = robust_sd(velocity[channel, good[channel]])
         largest_range = max(float(np.ptp(piece, axis=1).max()) for piece in pieces)
         floor = np.clip(largest_range * _NOISE_FLOOR_SHARE, *_NOISE_FLOOR_LIMITS_V_S)
-        noise_only = cls(np.maximum(noise, floor).tolist())
+        return cls(np.maximum(noise, floor).tolist())
 
-        saccades = []
-        for piece, lid_spans in zip(pieces, lids, strict=True):
-            saccades += find_saccades(piece, sfreq, noise_only, lid_spans)
+    def with_size_of(self, saccades: Sequence[Saccade]) -> "Eyes":
+        """The typical size is a median in which each saccade is weighted by the square root of its size."""
         if not saccades:
-            return noise_only
-        # The typical size is a median in which each saccade is weighted by its size.
-        sizes = np.sort([np.hypot(saccade.heo, saccade.veo) for saccade in saccades])
-        middle = sizes.cumsum().searchsorted(sizes.sum() / 2)
-        return cls(noise_only.noise, float(sizes[middle]))
+            return self
+        sizes = np.sort([saccade.size for saccade in saccades])
+        weights = np.sqrt(sizes).cumsum()
+        return Eyes(self.noise, float(sizes[weights.searchsorted(weights[-1] / 2)]))
+
+    def is_large_enough(self, saccade: Saccade) -> bool:
+        return saccade.size > _MIN_SIZE_SHARE * self.size
 
 
-def _velocity(eog: np.ndarray, sfreq: float, width_s: float) -> np.ndarray:
-    """Return the smoothed velocity (2, samples) in V/s, without pursuit and drift."""
-    smooth = ndimage.gaussian_filter1d(eog, width_s * sfreq, mode="nearest")
-    velocity = np.diff(smooth, axis=1, prepend=smooth[:, :1]) * sfreq
-    window = 2 * round(_SLOW_WINDOW_S * sfreq / 2) + 1
-    slow = [ndimage.median_filter(row, window, mode="nearest") for row in velocity]
-    return velocity - slow
-
-
-def find_saccades(eog: np.ndarray, sfreq: float, eyes: Eyes, lids: Sequence[tuple[int, int]]) -> list[Saccade]:
-    """Find the saccades in unbroken HEO and VEO (2, samples), outside the spans `lids` in which the lid moves.
+def find_saccades(
+    eog: np.ndarray, faulty: np.ndarray, sfreq: float, eyes: Eyes, lid_spans: Sequence[tuple[int, int]]
+) -> list[Saccade]:
+    """Find the saccades in one unbroken piece, outside the spans in which the lid moves.
 
     The narrowest smoothing goes first, and the fastest peaks first within it. Each saccade takes its samples, so that
-    it is not found again.
+    it is not found again. Its size in a channel that is `faulty` there is NaN.
     """
     margin = round(_LID_MARGIN_S * sfreq)
     wobble = round(_WOBBLE_S * sfreq)
     taken = np.zeros(eog.shape[1], bool)
-    for start, stop in lids:
+    for start, stop in lid_spans:
         taken[max(0, start - margin) : stop + margin] = True
 
     saccades = []
-    for width_s, min_speed, noise in zip(_SMOOTHING_WIDTHS_S, _MIN_SPEED_SDS, np.array(eyes.noise), strict=True):
-        velocity = _velocity(eog, sfreq, width_s)
-        speed = np.hypot(*(velocity / noise[:, None]))
+    for width_s, min_speed, usual_noise in zip(_SMOOTHING_WIDTHS_S, _MIN_SPEED_SDS, np.array(eyes.noise), strict=True):
+        velocity = smoothed_velocity(eog, sfreq, width_s)
+        noise = np.maximum(usual_noise[:, None], _local_noise(velocity, sfreq))
+        noise[faulty] = _IGNORED_NOISE_V_S
+        speed = np.hypot(*(velocity / noise))
         is_local_maximum = speed == ndimage.maximum_filter1d(speed, 2 * wobble + 1)
         peaks = np.flatnonzero((speed > min_speed) & is_local_maximum)
-        fastest_first = peaks[np.argsort(-speed[peaks], kind="stable")]
-        for peak in fastest_first.tolist():
+        for peak in peaks[np.argsort(-speed[peaks], kind="stable")].tolist():
             if taken[peak]:
                 continue
-            saccade = _fit_saccade(eog, velocity, peak, sfreq, width_s, noise)
+            saccade = fit_saccade(eog, velocity, peak, sfreq, width_s, noise[:, peak])
             if saccade is None or taken[saccade.start : saccade.stop].all():
                 continue
             taken[max(0, saccade.start - margin // 2) : saccade.stop + wobble] = True
-            if np.hypot(saccade.heo, saccade.veo) > _MIN_SIZE_SHARE * eyes.size:
-                saccades.append(saccade)
-    return sorted(saccades)
+            saccades.append(saccade.without(faulty[:, peak]))
+    return _without_aftermath(sorted(saccades), sfreq)
 
 
-def _fit_saccade(
-    eog: np.ndarray, velocity: np.ndarray, peak: int, sfreq: float, width_s: float, noise: np.ndarray
-) -> Saccade | None:
-    """Fit a ramp around a peak of speed. Return None if no ramp fits well, or if the peak is too near an end."""
-    # HEO and VEO are combined along the direction of the movement, with less weight for the noisier one.
-    direction = velocity[:, peak] / noise**2
-    half = _half_window(velocity, direction, peak, sfreq, width_s)
-    if peak < half or peak + half > eog.shape[1]:
+def _local_noise(velocity: np.ndarray, sfreq: float) -> np.ndarray:
+    window = 2 * round(_LOCAL_NOISE_S * sfreq / 2) + 1
+    medians = np.array([ndimage.median_filter(np.abs(row), window, mode="reflect") for row in velocity])
+    return _LOCAL_NOISE_SHARE * SD_PER_MAD * medians
+
+
+def _without_aftermath(saccades: list[Saccade], sfreq: float) -> list[Saccade]:
+    """Leave out what belongs to the saccade just before: the lid's return, and a small correction of the aim."""
+    kept: list[Saccade] = []
+    for saccade in saccades:
+        if kept:
+            main = kept[-1]
+            delay_s = (saccade.start - main.stop) / sfreq
+            goes_back = saccade.veo * main.veo < 0 and abs(saccade.heo) < abs(saccade.veo) < _OVERSHOOT_SHARE * main.size
+            is_overshoot = goes_back and delay_s < _OVERSHOOT_S
+            is_correction = saccade.size < _CORRECTION_SHARE * main.size and delay_s < _CORRECTION_S
+            if is_overshoot or is_correction:
+                continue
+        kept.append(saccade)
+    return kept
+
+
+def saccade_during(blink: Candidate, eog: np.ndarray, sfreq: float, lids: Lids) -> Saccade | None:
+    """The change of gaze across a blink, if there is one.
+
+    The lid hides its course in VEO. So it is timed by HEO if that has moved, and otherwise by the lid's closing.
+    """
+    hill, around = blink
+    least_heo, least_veo = (max(share * hill.size, _BLINK_STEP_SDS * lids.noise) for share in _BLINK_STEP_SHARES)
+    moved_sideways = abs(around.heo_step) > least_heo
+    if not moved_sideways and abs(around.veo_step) <= least_veo:
         return None
-    window = eog[:, peak - half : peak + half] - eog[:, peak : peak + 1]
-    ramps = _make_ramps(half, sfreq)
-    movement = direction @ window @ ramps.projection
-    fits = ramps.shapes @ movement
-    best = int(fits.argmax())
-    if fits[best] <= 0 or fits[best] ** 2 < _MIN_EXPLAINED_VARIANCE * (movement @ movement):
-        return None
-
-    heo, veo = (window @ ramps.shapes[best] / ramps.norms[best]).tolist()
-    onset, duration = ramps.timings[best]
-    start = peak - half + round(onset)
-    stop = start + max(1, round(duration))
-    peak_speed = _PEAK_OVER_MEAN_SPEED * np.hypot(heo, veo) * sfreq / duration
-    return Saccade(start, stop, heo, veo, float(peak_speed))
-
-
-def _half_window(velocity: np.ndarray, direction: np.ndarray, peak: int, sfreq: float, width_s: float) -> int:
-    """Return how many samples on each side of the peak are fitted: fewer for a brief saccade than for a long one."""
-    reach = round(_PEAK_REACH_S * sfreq)
-    speed = direction @ velocity[:, max(0, peak - reach) : peak + reach]
-    peak_speed = direction @ velocity[:, peak]
-    above_half_s = (speed > peak_speed / 2).sum() / sfreq
-    is_brief = above_half_s < np.hypot(_BRIEF_S, _FWHM_PER_SD * width_s)
-    half_window_s = _BRIEF_HALF_WINDOW_S if is_brief else _LONG_HALF_WINDOW_S
-    return max(_MIN_HALF_WINDOW_SAMPLES, round(sfreq * half_window_s))
-
-
-class _Ramps(NamedTuple):
-    """The templates of a saccade, for one length of window."""
-
-    shapes: np.ndarray
-    """Each ramp (ramps, samples) after `projection`, scaled to a norm of 1."""
-    norms: np.ndarray
-    """The norm that each had before that scaling, for a saccade of size 1."""
-    timings: np.ndarray
-    """The onset and the duration (ramps, 2) of each, in samples."""
-    projection: np.ndarray
-    """A matrix (samples, samples) that removes the mean and the mains hum from a window."""
-
-
-@lru_cache(maxsize=8)
-def _make_ramps(half: int, sfreq: float) -> _Ramps:
-    """Make the ramps for a window of `2 * half` samples."""
-    samples = np.arange(2 * half)
-    hums = [np.exp(2j * np.pi * hertz * samples / sfreq) for hertz in _MAINS_HZ if hertz < _MAX_MAINS_SHARE * sfreq]
-    nuisance = np.column_stack([np.ones(2 * half), *np.real(hums), *np.imag(hums)])
-    projection = np.eye(2 * half) - nuisance @ np.linalg.pinv(nuisance)
-
-    durations = _RAMP_DURATIONS_S * sfreq
-    durations = durations[(durations >= _MIN_RAMP_SAMPLES) & (durations <= _MAX_RAMP_HALF_WINDOWS * half)]
-    middles = half - 0.5 + _RAMP_SHIFTS_S * sfreq
-    timings = np.array([(middle - duration / 2, duration) for middle in middles for duration in durations])
-
-    # A ramp is the mean of the two usual models of a saccade.
-    phase = ((samples - timings[:, :1]) / timings[:, 1:]).clip(0, 1)
-    minimum_jerk = phase**3 * (10 - 15 * phase + 6 * phase**2)
-    half_cosine = (1 - np.cos(np.pi * phase)) / 2
-    shapes = ((minimum_jerk + half_cosine) / 2) @ projection
-    norms = np.linalg.norm(shapes, axis=1)
-    return _Ramps(shapes / norms[:, None], norms, timings, projection)
+    saccade = Saccade(hill.start, hill.peak, around.heo_step, lids.sign * around.veo_step, np.nan, during_blink=True)
+    if not moved_sideways:
+        return saccade
+    reach = round(_HIDDEN_REACH_S * sfreq)
+    first = max(0, hill.start - reach)
+    stretch = eog[:, first : hill.stop + reach]
+    sideways = np.stack([stretch[0] - lids.leak * stretch[1], np.zeros(stretch.shape[1])])
+    width_s = _SMOOTHING_WIDTHS_S[1]
+    velocity = smoothed_velocity(sideways, sfreq, width_s)
+    margin = round(_LID_MARGIN_S * sfreq)
+    lowest = max(0, hill.start - margin - first)
+    peak = lowest + int((np.sign(around.heo_step) * velocity[0, lowest : hill.stop + margin - first]).argmax())
+    fitted = fit_saccade(sideways, velocity, peak, sfreq, width_s, np.ones(2))
+    if fitted is None or abs(fitted.heo) < abs(around.heo_step) / 2:  # The step was made before or after the blink.
+        return saccade if abs(around.veo_step) > least_veo else None
+    return saccade._replace(start=first + fitted.start, stop=first + fitted.stop)

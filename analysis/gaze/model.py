@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.gaze.continuous import Continuous
+from analysis.gaze.follower import Continuous
 from analysis.gaze.regression import Kernel, Mean, Ridge, fit_kernel, fit_ridge, mean_distance, predict_rows
 from analysis.gaze.samples import Samples, Split
 from analysis.models import ModelCard, load_arrays, load_card, load_networks, model_folder, save_model
