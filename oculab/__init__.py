@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from oculab._packages import pin
 
-if TYPE_CHECKING:  # for editors
+if TYPE_CHECKING:  # Editors and type checkers find the names here. At run time `__getattr__` imports them.
     from analysis.settings import load_settings
     from experiments.own.api import Participant, Shown, Stage, Task
     from oculab.analyses import (
@@ -54,7 +54,7 @@ _HOMES = {
     "oculab.decoding": ("live", "load_decoder"),
     "oculab.demonstration": ("demo",),
     "experiments.own.api": ("Participant", "Shown", "Stage", "Task"),
-    "protocols.rig": ("load_rig",),
+    "protocols.rig.settings": ("load_rig",),
     "analysis.settings": ("load_settings",),
     "protocols.errors": ("OculabError",),
     "protocols.version": ("__version__",),
