@@ -23,114 +23,124 @@ _CHANGED = ", with changes"
 
 class ReadSettings(Settings):
     rig: Text | None = Field(None, examples=["rig.toml"])
-    """A rig whose [eeg] and [gaze] tables replace the recorded ones, to mend a channel map afterwards."""
+    """A rig file whose [eeg] and [gaze] tables replace the recorded ones. Use it to correct a channel map
+    afterwards."""
     stream: Name | None = Field(None, examples=["BioSemi"])
     """The name or source id of the EEG stream, in an XDF file that has several."""
     unit: Unit | None = Field(None, examples=["uV"])
     """The true unit of the values, where the file states a wrong one."""
     eeg_files: list[Text] = []
-    """The vendor's recordings of a session whose amplifier has no LSL. Those in its folder are found anyway."""
+    """The vendor's recordings of a session whose amplifier has no LSL. Those in the session's folder are found
+    automatically."""
     cnt_format: Literal["auto", "int16", "int32"] = "auto"
     """The sample width of a Neuroscan file, which cannot always be inferred."""
 
 
 class IntentSettings(Settings):
     methods: list[IntentMethod] = Field(["auto", "lda", "eegnet", "eegnet-2017"], min_length=1)
-    """The classifiers. The first is the recommended one: it gets the controls and is saved."""
+    """The classifiers to train. The first is the recommended one: it gets the control analyses, and is saved."""
     lowpass_hz: float = Field(30.0, gt=1, le=200)
-    """The cut-off of the 4th-order Butterworth filter."""
+    """The cut-off of the low-pass filter, which is a 4th-order Butterworth filter."""
     window_s: float = Field(0.4, ge=0.1, le=1.2)
     """Features run from this long before the trigger up to it."""
     baseline_s: float = Field(0.1, gt=0, le=1.2)
-    """The mean of this last part is subtracted from them."""
+    """The baseline is this last part of the window. Its mean is subtracted from the features."""
     drift_s: float = Field(10.0, ge=0, le=60)
-    """The slope of this many seconds before an epoch is subtracted, for features and averages. The paper has 0."""
+    """Drift is estimated over this many seconds before an epoch, and subtracted for both features and averages. With 0
+    it is not, as in the paper."""
     pursuit_s: tuple[float, float] = (0.45, 1.2)
-    """Shorter and longer pursuits are rejected."""
+    """Pursuits that are shorter or longer than this range are rejected."""
     max_range_uv: float = Field(MAX_RANGE_UV, gt=0)
     """A pursuit with a larger range in any EEG or EOG channel is rejected."""
     speech_ratio: float = Field(5.0, gt=1)
     """The microphone counts as speech at this many times its quiet level."""
     onset_from: Literal["auto", "gaze", "eog"] = "auto"
-    """Where pursuit onset comes from; auto takes gaze where it was recorded."""
+    """The signal in which the onset of a pursuit is found. With auto, it is gaze if that was recorded."""
     channel: Name = "POz"
-    """The electrode of the averages."""
+    """The electrode at which the averages are shown."""
     bad_channels: list[Name] = []
-    """Channels to leave out, beside those that are found flat or noisy."""
+    """Channels to leave out, in addition to those that are found to be flat or noisy."""
     min_epochs: int = Field(20, ge=10)
-    """With fewer in either class there is no classifier."""
+    """If either class has fewer epochs than this, no classifier is trained."""
     holdout: float = Field(0.2, ge=0.05, le=0.5)
     """The share of epochs that is kept for the test."""
     folds: int = Field(4, ge=2, le=5)
-    """Cross-validation folds within the rest."""
+    """The number of cross-validation folds in the epochs that are not kept for the test."""
     specificity: float = Field(0.9, ge=0.5, le=0.999)
-    """The threshold turns down this share of the training data's spontaneous epochs."""
+    """The threshold is set to reject this share of the spontaneous epochs in the training data."""
     passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
-    """Training epochs of the networks. Without it: 100 for eegnet and 200 for eegnet-2017."""
+    """The number of training epochs of the networks. By default it is 100 for eegnet and 200 for eegnet-2017."""
     all_controls: bool = False
-    """Give every method the controls and a score on unseen blocks. That trains each network some twenty times."""
+    """Give every method the control analyses and a score on unseen blocks. Each network is then trained about twenty
+    times."""
     shuffle_labels: bool = False
-    """A null test: exchange the labels of whole runs before anything else."""
+    """Run a null test, in which the labels are first shuffled between whole runs."""
 
 
 class EogSettings(Settings):
     method: EogMethod | None = Field(None, examples=["ica-svm"])
-    """The method whose output is saved. Without it: calibrated if there is a filter, and else anchored."""
+    """The method whose output is saved. By default it is calibrated if a filter is given, and otherwise anchored."""
     forehead: tuple[Name, Name, Name, Name] | None = Field(None, examples=[["AF7", "Fp1", "Fp2", "AF8"]])
-    """The four electrodes, from the participant's left to right. Without it, the rig's."""
+    """The four forehead electrodes, from the participant's left to right. By default they are the rig's."""
     reference: Name | None = Field(None, examples=["F7"])
-    """A channel to subtract from them, if the recording has another reference."""
+    """A channel to subtract from the forehead electrodes, if the recording has another reference."""
     heo: Name | None = Field(None, examples=["F8:F7"])
-    """The conventional HEO to score against, as one channel or RIGHT:LEFT. Without it, HEO if there is one."""
+    """The conventional HEO to score against, as one channel or as RIGHT:LEFT. By default it is the channel HEO, if
+    there is one."""
     veo: Name | None = Field(None, examples=["Fpz:Cz"])
-    """The conventional VEO, as one channel or ABOVE:BELOW."""
+    """The conventional VEO to score against, as one channel or as ABOVE:BELOW."""
     band_hz: tuple[float, float] = (0.1, 100.0)
-    """The pass band."""
+    """The pass band of the filter."""
     mains_hz: Literal[50, 60] | None = Field(None, examples=[50])
-    """The notch. Without it, the rig's, or else whichever hum is stronger."""
+    """The frequency of the notch filter. By default it is the rig's, or else that of the stronger hum."""
     segment_s: float = Field(20.0, ge=2, le=600)
     """The length of a trial in a recording without markers."""
     ar_order: int = Field(5, ge=1, le=8)
     """The order of the SVM's autoregressive features."""
     ica_iterations: int = Field(500, ge=1, le=100_000)
-    """FastICA that needs more has not converged."""
+    """If FastICA needs more iterations than this, it counts as not converged."""
     svm: Text | None = Field(None, examples=["svm/examples.npz"])
     """A lab's own training examples, from `oculab eog-train`, in place of the shipped simulated ones."""
     filter: Text | None = Field(None, examples=["analysis/model"])
     """A calibrated filter from an earlier session with reference electrodes."""
     drowsiness_window_s: float = Field(60.0, ge=5, le=600)
-    """The sliding window of the drowsiness features."""
+    """The length of the sliding window for the drowsiness features."""
 
 
 class GazeSettings(Settings):
     model: GazeMethod = "auto"
-    """The model to train and save. ridge and mean are always scored beside it."""
+    """The model to train and save. The models ridge and mean are always scored too, for comparison."""
     channels: list[Name] = []
-    """Use only these, such as ["HEO", "VEO"]. Without it: the EEG, and for the continuous decoder the EOG too."""
+    """Use only these channels, such as ["HEO", "VEO"]. By default the EEG is used, and the continuous decoder uses the
+    EOG too."""
     band_hz: tuple[float, float] = (0.5, 40.0)
-    """The pass band."""
+    """The pass band of the filter."""
     window_s: float = Field(1.0, ge=0.1, le=5)
-    """A sample is this much of a fixation's start."""
+    """Each example is a window of this length from the start of a fixation."""
     labels: Literal["auto", "tracker", "dot"] = "auto"
-    """auto takes the tracker's mean position where it was recorded, and else the dot's."""
+    """Where the true positions come from. With auto, they are the tracker's mean position if that was recorded, and
+    otherwise the dot's."""
     causal: bool = False
-    """Train models of windows for `oculab live`: a causal filter, and windows that end at any moment of a fixation."""
+    """Train the window models for `oculab live`, with a causal filter and windows that end at any moment of a
+    fixation."""
     causal_band_hz: tuple[float, float] = (0.03, 40.0)
-    """The causal filter's pass band. It reaches lower, or a long fixation would fade from the signal."""
+    """The pass band of the causal filter. It reaches lower, because a long fixation would otherwise fade from the
+    signal."""
     causal_delay_s: float = Field(0.1, ge=0, le=0.5)
-    """A causal model gives the gaze of this long before its window's end."""
+    """A causal model predicts where gaze was this long before the end of its window."""
     passes: int | None = Field(None, ge=1, le=10_000, examples=[100])
-    """Training epochs. Without it: 100 for the paper's network, 50 for the five others, 30 within auto."""
+    """The number of training epochs. By default it is 100 for the paper's network, 50 for the five others, and 30
+    within auto."""
     learning_rate: float | None = Field(None, gt=0, le=1, examples=[0.0001])
-    """Adam's step. Without it: a peak of 0.001 for the paper's network, and 0.0001 for the five others."""
+    """Adam's learning rate. By default it peaks at 0.001 for the paper's network, and is 0.0001 for the five others."""
     weight_decay: float = Field(5e-4, ge=0, le=1)
-    """L2 decay of the paper's network."""
+    """The L2 weight decay of the paper's network."""
     batch_size: int = Field(64, ge=2, le=4096)
-    """Samples a step."""
+    """The number of examples in each training step."""
     calibration_blocks: int = Field(1, ge=1, le=100)
-    """Fine-tuning takes this many of a session's first blocks; the others are the test."""
+    """Fine-tuning uses this many of a session's first blocks. The other blocks are the test."""
     shuffle_labels: bool = False
-    """A null test: shuffle the labels of the training and validation data."""
+    """Run a null test, in which the labels of the training and validation data are shuffled."""
 
 
 class EventsSettings(Settings):
@@ -156,19 +166,19 @@ class AnalysisSettings(Settings):
     format: Literal[1] = 1
     """The version of this file's format."""
     seed: int = Field(0, ge=0, lt=2**31)
-    """Seeds every split, initial weight and resampling."""
+    """The seed of every split, initial weight and resampling."""
     read: ReadSettings = ReadSettings()
-    """Opening recordings."""
+    """How recordings are opened."""
     intent: IntentSettings = IntentSettings()
     """The moving-balls analysis."""
     eog: EogSettings = EogSettings()
-    """Forehead EOG."""
+    """The analysis of forehead EOG."""
     gaze: GazeSettings = GazeSettings()
-    """Gaze position from EEG."""
+    """The decoding of gaze position from EEG."""
     events: EventsSettings = EventsSettings()
-    """Averages by event, for a lab's own task."""
+    """The averages by event, for a lab's own task."""
     study: StudySettings = StudySettings()
-    """Group results."""
+    """The group results of a study."""
     _origin: _Origin = PrivateAttr(_Origin())
 
     @property

@@ -1,4 +1,4 @@
-"""Typed settings, read from TOML as people and their editors really save it."""
+"""Typed settings, and reading them from TOML files, whichever editor saved those."""
 
 import codecs
 import json
@@ -15,6 +15,7 @@ from protocols.rig.units import NAMED, volts_per
 
 MAX_FILE_BYTES = 1_000_000
 FORMAT = 1
+_MOST_PROBLEMS_SHOWN = 10
 
 Text = Annotated[str, Field(max_length=5000)]
 Name = Annotated[str, Field(max_length=200)]
@@ -23,7 +24,7 @@ Duration = Annotated[float, Field(gt=0, le=7200)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Colour = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
 
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,7 +33,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
 
 
 class Settings(BaseModel):
-    """Immutable, with no unknown keys. A field's docstring is its comment in `oculab init`."""
+    """The base of all settings. They are immutable, and unknown keys are refused.
+
+    A field's docstring becomes its comment in the files that `oculab init` writes.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -44,14 +48,16 @@ class Settings(BaseModel):
     )
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy. A dictionary changes only the keys that it names in that table."""
-        return parse_settings(type(self), merged(self.model_dump(mode="json"), changes), "The change")
+        """Return a validated copy with these changes. A dictionary changes only the keys that it names in a table."""
+        content = merged(self.model_dump(mode="json"), changes)
+        return parse_settings(type(self), content, "The change")
 
 
 S = TypeVar("S", bound=Settings)
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` applied. Nested tables are merged key by key."""
     result = dict(base)
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
@@ -60,11 +66,15 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def declared_encoding(content: bytes) -> str:
-    return next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    """Return the encoding that the byte-order mark declares, or UTF-8 if there is no mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    return "utf-8-sig"
 
 
 def read_text(path: Path) -> str:
-    """A small text file in UTF-8, or in any Unicode encoding that announces itself."""
+    """Read a small text file in UTF-8, or in any Unicode encoding that has a byte-order mark."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -84,10 +94,13 @@ def read_text(path: Path) -> str:
         raise OculabError(
             f"{path} is binary, or UTF-16 without a byte-order mark. Save it as text with the encoding UTF-8."
         )
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    # Editors may leave a second byte-order mark at the start, or the end-of-file character of DOS at the end.
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_toml(path: Path, may_be_empty: bool = True) -> dict[str, Any]:
+    """Read a TOML file. A syntax error is reported with its line and the likely fix."""
     text = read_text(path)
     if not (may_be_empty or text.strip()):
         raise OculabError(f"{path} is empty; perhaps it was never saved. `oculab init` writes a new one.")
@@ -101,6 +114,7 @@ def read_toml(path: Path, may_be_empty: bool = True) -> dict[str, Any]:
 
 
 def _syntax_hint(line: str) -> str:
+    """Guess what is wrong with a line that is not valid TOML."""
     if re.search("[“”„‘’«»]", line):
         return 'Use plain quotes (") in place of typographic ones.'
     if re.search("[\u00a0\u3000\u200b\u202f]", line):
@@ -113,44 +127,50 @@ def _syntax_hint(line: str) -> str:
 
 
 def parse_settings(model: type[S], content: Mapping[str, Any], source: object) -> S:
-    """Validate strictly, so that `true` is never taken for the number 1."""
+    """Validate `content` strictly, so that `true` is never taken for the number 1. Errors name the `source`."""
     version = content.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise OculabError(f"{source} has format {version}, from a newer oculab. Upgrade oculab.")
     try:
-        return model.model_validate_json(json.dumps(_respelt(dict(content), model), default=_plain), strict=True)
+        respelt = _respelt(dict(content), model)
+        return model.model_validate_json(json.dumps(respelt, default=_as_json_value), strict=True)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(model, dict(item)) for item in error.errors()[:10])
+        explanations = [_explain(model, dict(item)) for item in error.errors()[:_MOST_PROBLEMS_SHOWN]]
+        problems = dict.fromkeys(explanations)  # Each is shown only once.
         raise OculabError(f"{source} is not valid:\n  " + "\n  ".join(problems)) from None
 
 
 def _respelt(value: Any, annotation: Any) -> Any:
-    """With each choice as the settings spell it, whatever its letter case."""
+    """Return `value` with every choice spelt as the settings spell it, so that letter case does not matter."""
     if isinstance(value, list | tuple):
         return [_respelt(item, annotation) for item in value]
-    if isinstance(value, Mapping) and (table := table_type(annotation)):
+    if isinstance(value, Mapping):
+        table = table_type(annotation)
+        if table is None:
+            return {_respelt(key, annotation): item for key, item in value.items()}
         kinds = {field.alias or name: field.annotation for name, field in table.model_fields.items()}
         return {key: _respelt(item, kinds.get(key)) for key, item in value.items()}
-    if isinstance(value, Mapping):
-        return {_respelt(key, annotation): item for key, item in value.items()}
     if isinstance(value, str):
         choices = {choice.lower(): choice for choice in _choices(annotation)}
+        # A unit may be written in other ways too, such as "microvolts" for "uV".
         unit = next((name.lower() for name, volts in NAMED.items() if volts == volts_per(value)), None)
         return choices.get(value.strip().lower()) or choices.get(unit or "", value)
     return value
 
 
 def _choices(annotation: Any) -> list[str]:
+    """List the strings that the `Literal` types in an annotation allow."""
     if get_origin(annotation) is Literal:
         return [choice for choice in get_args(annotation) if isinstance(choice, str)]
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _plain(value: object) -> object:
+def _as_json_value(value: object) -> object:
     return value.model_dump(mode="json") if isinstance(value, BaseModel) else str(value)
 
 
 def _explain(model: type[Settings], problem: dict[str, Any]) -> str:
+    """Turn one of pydantic's validation errors into a line for the user."""
     location = problem["loc"]
     key = ".".join(str(part) for part in location)
     if problem["type"] == "extra_forbidden":
@@ -162,6 +182,7 @@ def _explain(model: type[Settings], problem: dict[str, Any]) -> str:
 
 
 def _keys_at(model: type[Settings], location: tuple[Any, ...]) -> list[str]:
+    """List the keys that the table at `location` may have."""
     for part in location:
         if part in model.model_fields:
             model = table_type(model.model_fields[part].annotation) or model
@@ -169,7 +190,10 @@ def _keys_at(model: type[Settings], location: tuple[Any, ...]) -> list[str]:
 
 
 def table_type(annotation: Any) -> type[Settings] | None:
-    """The settings class inside an annotation such as `list[Fault]`, if there is one."""
+    """Return the settings class inside an annotation such as `list[Fault]`, or None if there is none."""
     if isinstance(annotation, type) and issubclass(annotation, Settings):
         return annotation
-    return next(filter(None, map(table_type, get_args(annotation))), None)
+    for argument in get_args(annotation):
+        if table := table_type(argument):
+            return table
+    return None

@@ -7,21 +7,30 @@ import tomlkit
 
 from protocols.settings import Settings
 
+_COMMENT_WIDTH = 100
+_LONGEST_LIST_LINE = 90  # A list with more characters is written with one item on each line.
+
 
 def commented_toml(settings: Settings, title: str) -> str:
+    """Write settings as TOML, with `title` at the top and each field's docstring as its comment."""
     return "\n".join([*_comment(title), "", *_table(settings, "")]).rstrip() + "\n"
 
 
 def _table(settings: Settings, prefix: str) -> list[str]:
+    """Return the lines of one table. Its own keys come before its subtables, as TOML requires."""
     keys: list[str] = []
     tables: list[str] = []
     values = settings.model_dump(mode="json", exclude_none=True)
     for attribute, field in type(settings).model_fields.items():
-        name, value, comment = field.alias or attribute, getattr(settings, attribute), _comment(field.description or "")
+        name = field.alias or attribute
+        value = getattr(settings, attribute)
+        comment = _comment(field.description or "")
         if isinstance(value, Settings):
             tables += ["", *comment, f"[{prefix}{name}]", *_table(value, f"{prefix}{name}.")]
         elif value is None:
-            keys += [*comment, f"# {name} = {_value((field.examples or [''])[0])}"]
+            # TOML has no null, so a key without a value is shown as an example that is commented out.
+            example = field.examples[0] if field.examples else ""
+            keys += [*comment, f"# {name} = {_value(example)}"]
         else:
             keys += [*comment, f"{name} = {_value(values[name])}"]
     return keys + tables
@@ -29,14 +38,15 @@ def _table(settings: Settings, prefix: str) -> list[str]:
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{tomlkit.key(k).as_string()} = {_value(v)}" for k, v in value.items()) + "}"
+        pairs = [f"{tomlkit.key(key).as_string()} = {_value(item)}" for key, item in value.items()]
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
         line = ", ".join(_value(item) for item in value)
-        if len(line) > 90:
+        if len(line) > _LONGEST_LIST_LINE:
             return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
         return f"[{line}]"
     return tomlkit.item(value).as_string()
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(" ".join(text.split()), 100, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(" ".join(text.split()), _COMMENT_WIDTH, initial_indent="# ", subsequent_indent="# ")

@@ -1,11 +1,15 @@
-"""Channel names: one spelling inside, whatever case, prefix or reference suffix came in."""
+"""Channel names. Each has one standard spelling, whatever letter case, prefix or reference suffix it came with."""
 
 import re
 from collections.abc import Sequence
 
 from protocols.errors import OculabError, did_you_mean
 
-HEO, VEO, PHOTODIODE, MICROPHONE, COUNTER = "HEO", "VEO", "PHOTO", "MIC", "COUNTER"
+HEO = "HEO"
+VEO = "VEO"
+PHOTODIODE = "PHOTO"
+MICROPHONE = "MIC"
+COUNTER = "COUNTER"
 TRIGGERS = "TRIGGER"
 BALLS_SITES = "F3 Fz F4 C3 Cz C4 P1 P3 Pz P2 P4 PO7 PO3 POz PO4 PO8 O1 Oz O2".split()  # noqa: SIM905
 
@@ -22,11 +26,13 @@ _SITE = re.compile(r"(fp|af|fc|ft|cp|tp|po|fh|[fctpoinmae])(z|\d{1,3})", re.IGNO
 
 
 def canonical(label: str) -> str:
-    """
+    """Return the standard spelling of a channel's label.
+
     >>> [canonical(label) for label in ("EEG FP1-A1", "poz", "hEOG", "T3", "Resp")]
     ['Fp1', 'POz', 'HEO', 'T7', 'Resp']
     """
-    name = _REFERENCE.sub("", re.sub(r"^(EEG|EOG)\s+(?=[A-Za-z])", "", label.strip())).rstrip(".")
+    name = re.sub(r"^(EEG|EOG)\s+(?=[A-Za-z])", "", label.strip())
+    name = _REFERENCE.sub("", name).rstrip(".")
     if name.lower() in _ALIASES:
         return _ALIASES[name.lower()]
     if site := _SITE.fullmatch(name):
@@ -35,12 +41,12 @@ def canonical(label: str) -> str:
 
 
 def is_site(name: str) -> bool:
-    """Whether it reads like a place on the head, such as Fp1 or E12."""
+    """Whether the name looks like an electrode site on the head, such as Fp1 or E12."""
     return bool(_SITE.fullmatch(name))
 
 
 def find_channel(name: str, ch_names: Sequence[str]) -> int:
-    """The index of a channel, by its exact name or else by any spelling of it."""
+    """Return the index of the channel with exactly this name, or else of the one with another spelling of it."""
     if name in ch_names:
         return ch_names.index(name)
     found = [index for index, label in enumerate(ch_names) if canonical(label).lower() == canonical(name).lower()]

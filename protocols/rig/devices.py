@@ -14,10 +14,12 @@ from protocols.settings import Name, Settings, parse_settings, read_toml
 Clock = Literal["lsl", "own"]
 Unit = Literal["V", "mV", "uV", "nV"]
 USUAL_LATENCY_S = 0.14
-"""That of the Tobii 4C of Zhao et al., which stands in where nothing else is known."""
+"""The latency of the Tobii 4C in Zhao et al. It is assumed for a tracker whose latency is not known."""
 
 
 class Eye(Settings):
+    """The channels of a gaze stream that belong to one eye."""
+
     x: int | Name
     """The channel of the horizontal position: its index from 0, or its label."""
     y: int | Name
@@ -27,29 +29,37 @@ class Eye(Settings):
 
 
 class GazeLayout(Settings):
+    """How a gaze stream gives positions on the screen."""
+
     eyes: list[Eye] = Field(min_length=1, max_length=2)
-    """The valid eyes are averaged."""
+    """The channels of each eye. Gaze is the mean of the eyes that are valid."""
     unit: Literal["normalized", "percent", "pixels", "mm"] = "normalized"
-    """Normalized is 0 to 1 across the screen."""
+    """The unit of the positions. Normalized positions run from 0 to 1 across the screen."""
     origin: Literal["top-left", "bottom-left", "centre"] = "top-left"
-    """From the top left y runs down; otherwise it runs up."""
+    """Where the position (0, 0) is. From the top left, y runs down; otherwise it runs up."""
     invalid: list[tuple[float, float]] = Field([], max_length=20)
-    """Positions that stand for a lost eye. NaN always does."""
+    """The positions that the tracker sends for a lost eye. NaN always means a lost eye."""
 
 
 class Profile(Settings):
+    """What is known about one kind of device. The profiles are in devices.toml."""
+
     match: StreamMatch = StreamMatch()
     clock: Clock = "lsl"
     true_rate: bool = True
 
 
 class GazeProfile(Profile):
+    """A tracker's profile. If its gaze cannot be used, `refuse` gives the reason."""
+
     layout: GazeLayout | None = None
     refuse: str = ""
     latency_s: float | None = None
 
 
 class EegProfile(Profile):
+    """An amplifier's profile. `scale_from` is the metadata tag that holds the size of one count."""
+
     unit: Unit | None = None
     scale_from: str = ""
     ignore: list[str] = []
@@ -67,6 +77,7 @@ P = TypeVar("P", bound=Profile)
 
 @cache
 def profiles() -> _Profiles:
+    """Load all device profiles."""
     path = Path(__file__).with_name("devices.toml")
     return parse_settings(_Profiles, read_toml(path), path)
 
@@ -80,6 +91,7 @@ def eeg_profile(name: str, info: StreamInfo) -> EegProfile:
 
 
 def _find(name: str, info: StreamInfo, known: Mapping[str, P], generic: P) -> P:
+    """Return the profile with this name. For "auto", it is the first one that fits the stream, or else `generic`."""
     require_choice("device profile", name, ["auto", "generic", *known])
     if name == "auto":
         return next((profile for profile in known.values() if profile.match.fits(info)), generic)

@@ -1,4 +1,4 @@
-"""From a tracker's channels to pixels from the screen's centre, with y up and NaN where gaze is lost."""
+"""Converting a tracker's channels to pixels from the screen's centre, with y up and NaN where gaze is lost."""
 
 import numpy as np
 
@@ -13,6 +13,8 @@ _FIX = "Set gaze.profile in the rig, or describe the channels in gaze.layout."
 
 
 class GazeFormat:
+    """The channels, unit and origin of one gaze stream."""
+
     def __init__(self, info: StreamInfo, gaze: Gaze, screen: Screen) -> None:
         profile = gaze_profile(gaze.profile, info)
         if profile.refuse and not gaze.layout:
@@ -33,8 +35,9 @@ class GazeFormat:
         self._shift = np.zeros(2) if layout.origin == "centre" else -size / 2 * direction
 
     def to_pixels(self, samples: np.ndarray) -> np.ndarray:
-        """(samples, channels) to (samples, 2)."""
-        total, eyes = np.zeros((len(samples), 2)), np.zeros((len(samples), 1))
+        """Convert samples (samples, channels) to positions (samples, 2). Each is the mean of the valid eyes."""
+        total = np.zeros((len(samples), 2))
+        n_eyes = np.zeros((len(samples), 1))
         for columns, flag in zip(self._columns, self._flags, strict=True):
             xy = samples[:, columns]
             valid = np.isfinite(xy).all(axis=1, keepdims=True)
@@ -43,11 +46,13 @@ class GazeFormat:
             for position in self._invalid:
                 valid &= (xy != position).any(axis=1, keepdims=True)
             total += np.where(valid, xy, 0.0)
-            eyes += valid
-        return total / np.where(eyes > 0, eyes, np.nan) * self._scale + self._shift
+            n_eyes += valid
+        mean = total / np.where(n_eyes > 0, n_eyes, np.nan)
+        return mean * self._scale + self._shift
 
 
 def _column(info: StreamInfo, channel: int | str) -> int:
+    """Return the column of a channel that is given by its index or its label."""
     if isinstance(channel, int):
         if not 0 <= channel < len(info.channels):
             raise OculabError(f"The gaze stream ({info}) has no channel {channel}. {_FIX}")
@@ -59,10 +64,14 @@ def _column(info: StreamInfo, channel: int | str) -> int:
 
 
 def _from_metadata(info: StreamInfo) -> GazeLayout:
-    """XDF's convention. Nothing is guessed from the channels' order, since 0 and 1 are often not x and y."""
+    """Read the layout from the channels' metadata, by XDF's convention.
+
+    Nothing is guessed from the order of the channels, since the first two are often not x and y.
+    """
     by_eye: dict[str, dict[str, int]] = {}
     for column, channel in enumerate(info.channels):
-        by_eye.setdefault(channel.get("eye", "both"), {}).setdefault(channel.get("type", "").lower(), column)
+        columns = by_eye.setdefault(channel.get("eye", "both"), {})
+        columns.setdefault(channel.get("type", "").lower(), column)
     eyes = {
         name: Eye(x=found["screenx"], y=found["screeny"], valid=found.get("confidence"))
         for name, found in by_eye.items()

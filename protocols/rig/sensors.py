@@ -22,18 +22,21 @@ _OTHER = re.compile(
 
 
 def sensors(names: Sequence[str], channels: Sequence[Mapping[str, str]]) -> list[Sensor]:
+    """Decide what is plugged into each channel. `channels` holds the metadata of each."""
     types = [channel.get("type", "").lower() for channel in channels]
-    typed = any("eeg" in stated for stated in types)
+    any_typed_eeg = any("eeg" in stated for stated in types)
     found = [
-        _sensor(name, stated, channel.get("unit", ""), typed)
+        _sensor(name, stated, channel.get("unit", ""), any_typed_eeg)
         for name, stated, channel in zip(names, types, channels, strict=True)
     ]
-    # An amplifier that has nothing but sockets is used for EEG here.
-    return found if "scalp" in found else ["scalp" if sensor == "socket" else sensor for sensor in found]
+    if "scalp" in found:
+        return found
+    # If an amplifier has nothing but sockets, they are taken to hold scalp electrodes.
+    return ["scalp" if sensor == "socket" else sensor for sensor in found]
 
 
-def _sensor(name: str, stated: str, unit: str, typed: bool) -> Sensor:
-    """The label counts too, since many senders and most files call every channel EEG."""
+def _sensor(name: str, stated: str, unit: str, any_typed_eeg: bool) -> Sensor:
+    """Classify one channel. Its name counts too, since many senders and most files give every channel the type EEG."""
     if name in _BY_NAME:
         return _BY_NAME[name]
     if _OTHER.match(stated) or _OTHER.match(name) or is_other_quantity(unit):
@@ -42,4 +45,6 @@ def _sensor(name: str, stated: str, unit: str, typed: bool) -> Sensor:
         return "eog"
     if stated == "exg" or _SOCKET.match(name):
         return "socket"
-    return "other" if typed and stated and "eeg" not in stated else "scalp"
+    if any_typed_eeg and stated and "eeg" not in stated:
+        return "other"
+    return "scalp"

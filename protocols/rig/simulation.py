@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from protocols.rig.devices import USUAL_LATENCY_S
 from protocols.settings import Name, Seconds, Settings, Share
 
 Tracker = Literal["generic", "tobii-pro", "tobii-stream-engine", "titta", "gazepoint", "eyelink", "pupil-core"]
@@ -12,6 +13,8 @@ _LATENCIES_S = {"tobii-pro": 0.0, "titta": 0.0, "eyelink": 0.003}
 
 
 class Fault(Settings):
+    """A failure that the simulated devices produce on purpose."""
+
     kind: Literal[
         "stall", "silent", "lost-samples", "stamp-jump", "unix-clock", "wrong-rate", "no-rate", "bursts", "twin",
         "wrong-unit", "flat-channel", "noisy-channel", "saturated-channel", "mains", "no-photodiode",
@@ -20,34 +23,36 @@ class Fault(Settings):
     ]  # fmt: skip
     """What goes wrong."""
     stream: Literal["eeg", "gaze"] = "eeg"
-    """Where, for the faults that either stream can have."""
+    """The stream that fails, for faults that either stream can have."""
     at_s: Seconds = 0.0
-    """From this long after the devices start."""
+    """The fault begins this long after the devices start."""
     duration_s: Seconds = 7200.0
-    """For this long."""
+    """The fault lasts this long."""
     size: float = 1.0
-    """Seconds for stamp-jump, degrees for gaze-offset."""
+    """The size of the fault: seconds for stamp-jump, and degrees for gaze-offset."""
     channel: Name = "Pz"
-    """For flat-channel, noisy-channel and saturated-channel."""
+    """The channel that fails in flat-channel, noisy-channel and saturated-channel."""
 
 
 class Simulation(Settings):
+    """The simulated participant and devices."""
+
     person: int | None = Field(None, ge=0, examples=[7])
-    """Seeds the head and habits. Without it, --seed does, or else the participant's ID."""
+    """The seed of the simulated person's head and habits. By default it is --seed, or else the participant's ID."""
     expectancy_uv: float = Field(8.0, ge=0, le=100)
-    """The expectancy wave at POz at the moment of selection; 0 for none."""
+    """The size of the expectancy wave at POz at the moment of selection. With 0 there is none."""
     drift_uv_s: float = Field(7.0, ge=0, le=200)
-    """The deviation of an electrode's baseline slope from run to run, in µV a second. Real runs differ by 7."""
+    """The standard deviation of an electrode's baseline slope from run to run, in µV a second. In real runs it is 7."""
     gain_change: float = Field(0.05, ge=0, le=0.25)
-    """The deviation of each channel's gain over a session."""
+    """The standard deviation of each channel's gain over a session."""
     alpha_change: float = Field(0.35, ge=0, le=1.5)
-    """The deviation of the alpha rhythm's log amplitude over a session."""
+    """The standard deviation of the alpha rhythm's log amplitude over a session."""
     pops_per_minute: float = Field(1.0, ge=0, le=120)
     """How often some electrode jumps by 60 to 400 µV, and settles within seconds."""
     glitches_per_minute: float = Field(0.3, ge=0, le=120)
     """How often one sample is off by millivolts, in every channel."""
     tracker_wander_deg: float = Field(0.2, ge=0, le=10)
-    """The deviation of the tracker's offset over a session."""
+    """The standard deviation of the tracker's offset over a session."""
     wrong_ball_rate: Share = 0.05
     """How often the participant selects a wrong ball."""
     montage: Name | None = Field(None, examples=["biosemi64"])
@@ -59,7 +64,7 @@ class Simulation(Settings):
     drift_ppm: float = Field(0.0, ge=-1000, le=1000)
     """How much faster the amplifier's clock runs than LSL's."""
     counter: bool = False
-    """Add a channel that counts samples, so that a loss shows."""
+    """Add a channel that counts samples, so that lost samples can be detected."""
     amplifier: Amplifier = "generic"
     """Imitate this amplifier's stream layout."""
     tracker: Tracker = "generic"
@@ -67,12 +72,14 @@ class Simulation(Settings):
     tracker_hz: float = Field(90.0, ge=10, le=2000)
     """The tracker's true rate."""
     given_latency_s: float | None = Field(None, ge=0, le=1, alias="tracker_latency_s", examples=[0.14])
-    """The tracker's true latency, whatever gaze.latency_s says. Without it, that of the tracker imitated."""
+    """The tracker's true latency, whatever gaze.latency_s says. By default it is that of the imitated tracker."""
     display_delay_s: float = Field(0.012, ge=0, le=0.1)
-    """From a flip to its light."""
+    """The delay from a flip of the window to the change of light on the screen."""
     faults: list[Fault] = Field([], max_length=100)
     """Failures to rehearse, as [{kind = "stall", stream = "eeg", at_s = 30, duration_s = 5}]."""
 
     @property
     def tracker_latency_s(self) -> float:
-        return _LATENCIES_S.get(self.tracker, 0.14) if self.given_latency_s is None else self.given_latency_s
+        if self.given_latency_s is not None:
+            return self.given_latency_s
+        return _LATENCIES_S.get(self.tracker, USUAL_LATENCY_S)

@@ -14,7 +14,8 @@ from protocols.settings import Name, Settings
 
 MAX_CHANNELS = 4096
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
-MARKERS, SCENE = "oculab-markers", "oculab-scene"
+MARKERS = "oculab-markers"
+SCENE = "oculab-scene"
 DECODED_PREFIX = "oculab-live-"
 _TYPES = {"eeg": ("eeg", "eog", "exg"), "gaze": ("gaze", "et", "eyetracker")}
 _LAYOUT_TAGS = ("label", "type", "unit", "scalingfactor", "conversion")
@@ -22,17 +23,19 @@ _LAYOUT_TAGS = ("label", "type", "unit", "scalingfactor", "conversion")
 
 @dataclass(frozen=True)
 class StreamInfo:
+    """The header of one stream."""
+
     name: str
     type: str
     channels: Sequence[dict[str, str]]
-    """One dictionary a channel, with any of `label`, `unit`, `type` and `eye`."""
+    """One dictionary for each channel, with any of `label`, `unit`, `type` and `eye`."""
     sfreq: float = 0.0
     format: str = "float32"
     source_id: str = ""
     hostname: str = ""
     uid: str = ""
     notes: dict[str, str] = field(default_factory=dict)
-    """The other leaves of `<desc>`, by tag."""
+    """The text of the other elements in `<desc>`, by their tags."""
 
     @property
     def labels(self) -> list[str]:
@@ -44,8 +47,12 @@ class StreamInfo:
 
     @property
     def tag(self) -> str:
-        """Stands for this device through its restarts. A task's source id ends with that of its EEG."""
-        return f"@{zlib.crc32(repr((self.hostname, self.name, self.source_id)).encode()):08x}"
+        """A short code for this device that stays the same when it restarts.
+
+        The source id of a task's streams ends with the tag of its EEG.
+        """
+        identity = repr((self.hostname, self.name, self.source_id))
+        return f"@{zlib.crc32(identity.encode()):08x}"
 
     def __str__(self) -> str:
         return (
@@ -54,7 +61,10 @@ class StreamInfo:
         )
 
     def difference(self, other: "StreamInfo", described: bool = True) -> str:
-        """Why `other` is not this device as it was set up, or an empty string."""
+        """Say how `other` differs from this device as it was set up, or return an empty string.
+
+        Channel metadata and serial numbers are compared only if both headers are fully `described`.
+        """
         if other.hostname != self.hostname:
             return f"comes from the computer {other.hostname}, not {self.hostname}"
         if not math.isclose(other.sfreq, self.sfreq, rel_tol=1e-4):
@@ -72,6 +82,7 @@ class StreamInfo:
         return [[part.get(tag) for tag in _LAYOUT_TAGS] for part in (*self.channels, self.notes)]
 
     def to_xml(self) -> str:
+        """Write the header as LSL and XDF store it."""
         root = xml.Element("info")
         head = {
             "name": self.name,
@@ -97,19 +108,21 @@ class StreamInfo:
 
     @classmethod
     def from_xml(cls, text: str) -> "StreamInfo":
-        """Raises ValueError for a header that cannot describe any samples."""
+        """Parse an LSL or XDF header. One that cannot describe any samples raises a ValueError."""
         try:
             root = xml.fromstring(text)
         except xml.ParseError as error:
             raise ValueError(f"its XML is broken ({error})") from None
         head = {child.tag: (child.text or "").strip() for child in root}
-        count, sfreq = int(head.get("channel_count", "")), float(head.get("nominal_srate") or 0)
+        count = int(head.get("channel_count", ""))
+        sfreq = float(head.get("nominal_srate") or 0)
         if not 0 < count <= MAX_CHANNELS:
             raise ValueError(f"it has {count} channels, and the limit is {MAX_CHANNELS}")
         if head.get("channel_format") not in (*DTYPES, "string") or not 0 <= sfreq < math.inf:
             raise ValueError("its sample format or rate is unknown")
         # Some senders leave out <channels>, or call the label a name.
-        described = [_leaves(each) for each in root.findall("desc/channels/channel") or root.findall("desc/channel")]
+        elements = root.findall("desc/channels/channel") or root.findall("desc/channel")
+        described = [_leaves(element) for element in elements]
         described = [{"label": channel["name"]} | channel if "name" in channel else channel for channel in described]
         notes: dict[str, str] = {}
         for part in root.iterfind("desc/*"):
@@ -131,12 +144,24 @@ class StreamInfo:
 
 
 def _leaves(element: xml.Element) -> dict[str, str]:
-    """Its own children come last, and win. The `unit` of a channel's `location` is not the channel's."""
-    nested = [leaf for child in element for leaf in child.iter() if (child.tag, leaf.tag) != ("location", "unit")]
-    return {leaf.tag: leaf.text.strip() for leaf in (element, *nested, *element) if leaf.text and leaf.text.strip()}
+    """Collect the text of an element and of all that it contains, by tag.
+
+    Where a tag occurs twice, a direct child wins. The `unit` of a channel's `location` is left out, because it is
+    not the channel's unit.
+    """
+    nested = []
+    for child in element:
+        nested += [leaf for leaf in child.iter() if (child.tag, leaf.tag) != ("location", "unit")]
+    texts = {}
+    for leaf in (element, *nested, *element):
+        if leaf.text and leaf.text.strip():
+            texts[leaf.tag] = leaf.text.strip()
+    return texts
 
 
 class StreamMatch(Settings):
+    """A description that picks out a stream. A key that is left out fits every stream."""
+
     name: Name | None = Field(None, examples=["NVX52_Data"])
     """The stream's name. * stands for any text, and letter case is ignored, here and below."""
     type: Name | None = Field(None, examples=["EEG"])
@@ -153,12 +178,13 @@ class StreamMatch(Settings):
 
     def fits(self, info: StreamInfo) -> bool:
         patterns = {"name": self.name, "type": self.type, "source_id": self.source_id, "hostname": self.hostname}
-        return self.channel_count in (None, len(info.channels)) and all(
-            pattern is None or _like(getattr(info, key), pattern) for key, pattern in patterns.items()
-        )
+        if self.channel_count not in (None, len(info.channels)):
+            return False
+        return all(pattern is None or _like(getattr(info, key), pattern) for key, pattern in patterns.items())
 
 
 def _like(text: str, pattern: str) -> bool:
+    """Match with wildcards, in any letter case. A square bracket is an ordinary character here."""
     return fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
 
 
@@ -172,24 +198,28 @@ def is_marker_stream(info: StreamInfo) -> bool:
 
 
 def candidates(role: str, match: StreamMatch, streams: Sequence[StreamInfo]) -> list[StreamInfo]:
-    """The streams that could be the rig's `eeg` or `gaze`. Decoders' outputs count only when named."""
+    """List the streams that could have the `role` "eeg" or "gaze". A decoder's output counts only if it is named."""
     named = match != StreamMatch()
     found = [info for info in streams if info.format != "string" and match.fits(info)]
     if not named:
         found = [info for info in found if not info.name.startswith(DECODED_PREFIX)]
     typical = [info for info in found if is_of_type(info, role)]
     # A device may send several streams under one name or source id; its type then tells them apart.
-    return typical or (found if named else [info for info in found if role == "eeg" and _untyped_eeg(info)])
+    if typical:
+        return typical
+    if named:
+        return found
+    return [info for info in found if role == "eeg" and _untyped_eeg(info)]
 
 
 def _untyped_eeg(info: StreamInfo) -> bool:
-    """mne-lsl gives no type to a stream whose channels are of several."""
+    """Whether a stream without a type may be EEG. mne-lsl gives no type to a stream with mixed channel types."""
     types = {channel["type"].lower() for channel in info.channels if "type" in channel}
     return not info.type and info.sfreq > 0 and (not types or bool(types & set(_TYPES["eeg"])))
 
 
 def pick(role: str, match: StreamMatch, streams: Sequence[StreamInfo], fix: str = "") -> StreamInfo:
-    """The one stream for a role. Never the first of several."""
+    """Return the one stream that fits a role. If none or several do, raise an error that ends with `fix`."""
     found = candidates(role, match, streams)
     if len(found) == 1:
         return found[0]

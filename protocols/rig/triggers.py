@@ -46,18 +46,21 @@ CODES = {
     **{f"movement/{name}": 71 + index for index, name in enumerate(MOVEMENTS)},
 }
 TEST_CODES = (1, 2, 4, 8, 16, 32, 64)
-"""One for each line that the codes use."""
+"""One code for each of the port's lines that the codes use."""
 
 
 class Triggers(Settings):
+    """The port on which hardware triggers are sent."""
+
     port: Name | None = Field(None, examples=["COM3"])
-    """The trigger box: COM3 or /dev/ttyUSB0; or a parallel port: 0x378 or /dev/parport0. Without it, none."""
+    """The port of the trigger box, such as COM3 or /dev/ttyUSB0, or a parallel port, such as 0x378 or /dev/parport0.
+    Without a port, no triggers are sent."""
     kind: Literal["auto", "serial", "parallel"] = "auto"
-    """auto takes an address that begins with 0x, and /dev/parport, for parallel."""
+    """The kind of port. With auto, a port is parallel if it begins with 0x or /dev/parport."""
     baud_rate: int = Field(115200, ge=300, le=12_000_000)
-    """Of a serial port."""
+    """The speed of a serial port."""
     pulse_s: float = Field(0.01, ge=0.001, le=0.1)
-    """How long a code stays before the lines return to 0. Give it two of the amplifier's samples at least."""
+    """How long a code stays before the lines return to 0. It should last at least two of the amplifier's samples."""
 
     @property
     def parallel(self) -> bool:
@@ -65,7 +68,11 @@ class Triggers(Settings):
         return self.kind == "parallel" or (self.kind == "auto" and guessed)
 
     def onsets(self, flips: Iterable[float], free_at: float = float("-inf")) -> list[float]:
-        """A pulse begins at its flip, or once the one before is over and the lines have been at 0 for as long."""
+        """Return the time in seconds at which the pulse of each flip begins.
+
+        A pulse begins at its flip, but not before the previous pulse is over and the lines have been at 0 for one pulse
+        length. `free_at` is the earliest time for the first pulse.
+        """
         onsets = []
         for flip in flips:
             onsets.append(max(flip, free_at))
@@ -74,7 +81,7 @@ class Triggers(Settings):
 
 
 def code_of(marker: Marker) -> int | None:
-    """None for a test of the patch, which must never hold up an event's pulse."""
+    """Return a marker's trigger code. A patch test has none, because it must never delay an event's pulse."""
     if marker.event == "event":
         return FIRST_CODE + int(marker["index"])
     return CODES.get(marker.label) or CODES.get(marker.event)

@@ -45,26 +45,30 @@ EVENTS = {
 
 @dataclass
 class Marker:
+    """One event of a session, as it is sent on the marker stream."""
+
     event: str
     seq: int
-    """Counts from 0 in each recording file, so that a missing marker shows."""
+    """The sequence number. It counts from 0 in each recording file, so that a missing marker can be detected."""
     fields: dict[str, Any] = field(default_factory=dict)
-    """Always has `frame`, the scene's frame number; `light` where the patch changed; `code` with a trigger box."""
+    """The details. `frame` is the scene's frame number, and is always there. `light` is there if the patch changed, and
+    `code` if there is a trigger box."""
     time: float = 0.0
-    """The flip that showed the event, on the LSL clock."""
+    """The time of the flip that showed the event, in seconds on the LSL clock."""
 
     def __getitem__(self, key: str) -> Any:
         return self.fields[key]
 
     @property
     def label(self) -> str:
-        """`event`, or `event/detail`; in a lab's own task, its name for the event."""
+        """The marker's name, as `event` or `event/detail`. In a lab's own task it is the task's name for the event."""
         if self.event == "event":
             return str(self.fields.get("name"))
         detail = self.fields.get("condition") or self.fields.get("movement")
         return f"{self.event}/{detail}" if detail else self.event
 
     def encode(self) -> str:
+        """Write the marker as JSON, without its time."""
         if self.event not in EVENTS:
             raise ValueError(f"'{self.event}' is not in the marker vocabulary")
         content = {"event": self.event, "seq": self.seq} | self.fields
@@ -75,7 +79,7 @@ class Marker:
 
 
 def decode(text: str, time: float) -> Marker | None:
-    """None for text that is no marker of ours, such as the bogus sample of a closing outlet."""
+    """Parse a marker. Return None for any other text, such as the bogus sample that a closing outlet sends."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):
@@ -86,13 +90,17 @@ def decode(text: str, time: float) -> Marker | None:
 
 
 def decode_stream(values: Iterable[Sequence[str]], times: Iterable[float]) -> list[Marker]:
-    """The markers among a string stream's samples, each once."""
-    found = (decode(sample[0], time) for sample, time in zip(values, times, strict=True))
-    return list({(marker.seq, marker.time): marker for marker in found if marker}.values())
+    """Return the markers among a string stream's samples, without duplicates."""
+    markers = {}
+    for sample, time in zip(values, times, strict=True):
+        marker = decode(sample[0], time)
+        if marker:
+            markers[marker.seq, marker.time] = marker
+    return list(markers.values())
 
 
 def decode_log(text: str) -> list[Marker]:
-    """The markers of a local log. A line cut short by a crash is left out."""
+    """Parse the markers of a local log. A line that a crash has cut short is left out."""
     markers = []
     for line in text.split("\n"):
         time, _, content = line.partition("\t")

@@ -2,6 +2,7 @@
 
 from protocols.rig.streams import SCENE, StreamInfo
 
+# The columns of a row. Those from POSITIONS on hold an x and a y for each object.
 FRAME, LIGHT, HIGHLIGHT, GAZE_X, GAZE_Y, GAZE_AGE, POSITIONS = range(7)
 _HEAD = (
     ("frame", "count"),
@@ -14,7 +15,7 @@ _HEAD = (
 
 
 def scene_info(n_objects: int, source_id: str) -> StreamInfo:
-    """Positions of balls or the dot follow the head as x, y pairs. They are NaN where nothing is shown."""
+    """Describe the scene stream. It ends with x and y of each ball or dot, which are NaN when that is not shown."""
     positions = [(f"{axis}{number}", "pixels") for number in range(1, n_objects + 1) for axis in "xy"]
     channels = [{"label": label, "unit": unit} for label, unit in (*_HEAD, *positions)]
     return StreamInfo(SCENE, "Scene", channels, source_id=source_id, notes={"origin": "centre"})

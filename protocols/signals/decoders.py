@@ -1,4 +1,4 @@
-"""What a live decoder looks like, to the analysis that makes one and to the process that runs it."""
+"""The interface of a live decoder, shared by the analysis that makes one and the process that runs it."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,11 +13,13 @@ INTENT_STREAM = DECODED_PREFIX + "intent"
 INTENT_CHANNELS = ("trigger_seq", "probability", "accept")
 
 Output = tuple[np.ndarray, np.ndarray]
-"""Stamps, and (samples, channels) values."""
+"""Time stamps (samples,) and values (samples, channels)."""
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The classifier's decision on one trigger in the closed loop."""
+
     probability: float
     accept: bool
 
@@ -32,7 +34,7 @@ class Training:
 
 
 class LiveDecoder(Protocol):
-    """Causal: its outputs do not depend on how the samples are cut into chunks."""
+    """A causal decoder. Its outputs do not depend on how the samples are cut into chunks."""
 
     ch_names: list[str]
     sfreq: float
@@ -41,4 +43,4 @@ class LiveDecoder(Protocol):
 
     def see(self, marker: Marker) -> None: ...
     def process(self, data: np.ndarray, times: np.ndarray) -> list[Output]:
-        """From (`ch_names`, samples) in volts, whatever is new for each of `outputs`."""
+        """Take the next samples (`ch_names`, samples) in volts, and return what is new for each of `outputs`."""

@@ -1,8 +1,8 @@
 """Whether each electrode works. The readiness check, the session's alarms and the report all judge by this.
 
-Signals are measured in blocks of a quarter second, and judged over three seconds. Noise is taken from 16 to 40 Hz,
-where eye movements and mains leave little, and at its level in the window's quiet moments: a muscle lets go between
-two movements, and a bad contact does not.
+Signals are measured in blocks of a quarter second, and judged over windows of three seconds. Noise is measured from
+16 to 40 Hz, where eye movements and mains hum have little power. Its level is taken from the window's quiet moments,
+because a muscle relaxes between two movements, whereas a bad contact stays noisy.
 """
 
 from collections.abc import Collection
@@ -13,22 +13,31 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from protocols.rig.eeg_format import EegFormat
 
-BLOCK_S, WINDOW = 0.25, 12
+BLOCK_S = 0.25
+WINDOW = 12
+"""The number of blocks that are judged together."""
 HUM_LIMIT_V = 50e-6
 NOISE, HUM, STUCK, CLIPPED = range(4)
 """The first axis of what `Meter.measure` returns: two levels in volts RMS, and two flags."""
 
 _NOISE_BAND_HZ = (16, 40)
-_NOISE_LIMITS_V = (15e-6, 40e-6)  # below the first nothing is noisy, and above the second everything
-_TIMES_THE_MEDIAN = 6
-_TIMES_THE_NEXT = 4  # a muscle reaches the neighbouring electrodes too
-_FLAT_V, _QUIET_V = 0.3e-6, 3e-6
-_RAIL_V = 1e-3
-_CLIPPED_SHARE, _CLIPPED_RANGE_V = 0.25, 20e-6
+_NOISE_LIMITS_V = (15e-6, 40e-6)  # An electrode is never noisy below the first level, and always above the second.
+_TIMES_THE_MEDIAN = 6  # Between those limits, it is noisy at this multiple of the electrodes' median.
+_TIMES_THE_NEXT = 4  # During movement it must exceed the next noisiest too, since a muscle reaches its neighbours.
+# A block is stuck if its range is below _FLAT_V, or is below _QUIET_V and also far below the electrodes' median.
+_FLAT_V = 0.3e-6
+_QUIET_V = 3e-6
+_TIMES_BELOW_THE_MEDIAN = 20
+_RAIL_V = 1e-3  # A block that is stuck beyond this level counts as clipped.
+# A block is also clipped if this share of its samples lie at its extremes, and it has at least this range.
+_CLIPPED_SHARE = 0.25
+_CLIPPED_RANGE_V = 20e-6
 _BLOCKS_AT_ONCE = 64
 
 
 class State(IntEnum):
+    """The state of an electrode."""
+
     GOOD, HUMMING, NOISY, SATURATED, FLAT = range(5)
 
     def __str__(self) -> str:
@@ -36,24 +45,28 @@ class State(IntEnum):
 
 
 class Meter:
-    """Levels of the `electrodes` of one stream."""
+    """Measures noise, hum, flatness and clipping in the electrodes of one stream."""
 
     def __init__(self, layout: EegFormat, sfreq: float, mains_hz: float) -> None:
-        self._rows, self.length = layout.electrodes, max(4, round(BLOCK_S * sfreq))
+        self._rows = layout.electrodes
+        self.length = max(4, round(BLOCK_S * sfreq))
+        """The number of samples in a block."""
         self.names = [layout.ch_names[row] for row in self._rows]
         self._zeros = np.isin(self._rows, layout.own_reference)
         self._scalp = np.isin(self._rows, layout.scalp) & layout.unreferenced
         self._referred = np.isin(self._rows, layout.referred)
-        step = sfreq / self.length
-        noise = np.arange(_NOISE_BAND_HZ[0], _NOISE_BAND_HZ[1] + 1, step)
-        noise, hum = (hertz[hertz < 0.5 * sfreq] for hertz in (noise, mains_hz + step * np.arange(-1, 2)))
-        self._n_noise = 2 * len(noise)
-        self._basis = np.hstack(
-            [_waves(noise / sfreq, self.length, mains_hz / sfreq), _waves(hum / sfreq, self.length)]
-        )
+        step_hz = sfreq / self.length
+        noise_hz = np.arange(_NOISE_BAND_HZ[0], _NOISE_BAND_HZ[1] + 1, step_hz)
+        noise_hz = noise_hz[noise_hz < 0.5 * sfreq]
+        hum_hz = mains_hz + step_hz * np.arange(-1, 2)
+        hum_hz = hum_hz[hum_hz < 0.5 * sfreq]
+        self._n_noise = 2 * len(noise_hz)
+        noise_waves = _waves(noise_hz / sfreq, self.length, mains_hz / sfreq)
+        hum_waves = _waves(hum_hz / sfreq, self.length)
+        self._basis = np.hstack([noise_waves, hum_waves])
 
     def measure(self, volts: np.ndarray) -> np.ndarray:
-        """From `EegFormat.as_recorded` to (4, electrodes, whole blocks)."""
+        """Measure the output of `EegFormat.as_recorded`. The levels have the shape (4, electrodes, whole blocks)."""
         count = volts.shape[1] // self.length
         levels = np.empty((4, len(self._rows), count), np.float32)
         for first in range(0, count if self._rows else 0, _BLOCKS_AT_ONCE):
@@ -63,54 +76,67 @@ class Meter:
         return levels
 
     def _levels(self, blocks: np.ndarray) -> list[np.ndarray]:
-        top, bottom = blocks.max(axis=2), blocks.min(axis=2)
+        """Return the noise, the hum and the two flags of `blocks` (electrodes, blocks, samples)."""
+        top = blocks.max(axis=2)
+        bottom = blocks.min(axis=2)
         if not np.isfinite(top - bottom).all():
             return self._levels(np.nan_to_num(blocks, posinf=0, neginf=0))
         waves = blocks @ self._basis
-        if self._scalp.any():  # the median, since an average would spread one bad electrode over all
+        if self._scalp.any():  # The reference is the median, since a mean would spread one bad electrode over all.
             waves[self._referred] -= np.median(waves[self._scalp], axis=0)
-        power, spread = waves**2, top - bottom
-        stuck = (spread < _FLAT_V) | ((spread < _QUIET_V) & (spread < _middle(spread) / 20))
+        power = waves**2
+        spread = top - bottom
+        unusually_quiet = (spread < _QUIET_V) & (spread < _lower_median(spread) / _TIMES_BELOW_THE_MEDIAN)
+        stuck = (spread < _FLAT_V) | unusually_quiet
         stuck[self._zeros] = False
         at_limit = ((blocks == top[..., None]) | (blocks == bottom[..., None])).sum(axis=2)
         clipped = (at_limit > 2 + _CLIPPED_SHARE * self.length) & (spread > _CLIPPED_RANGE_V)
-        noise, hum = (np.sqrt(part.sum(axis=2)) for part in np.split(power, [self._n_noise], axis=2))
-        return [noise, hum, stuck, clipped | (stuck & (np.abs(top) > _RAIL_V))]
+        railed = stuck & (np.abs(top) > _RAIL_V)
+        noise = np.sqrt(power[..., : self._n_noise].sum(axis=2))
+        hum = np.sqrt(power[..., self._n_noise :].sum(axis=2))
+        return [noise, hum, stuck, clipped | railed]
 
 
 def _waves(cycles_a_sample: np.ndarray, length: int, mains: float = 0.0) -> np.ndarray:
-    """Tapered sines and cosines, whose squared outputs sum to a mean square.
+    """Return tapered cosines and sines (samples, 2 * frequencies). A block's squared projections sum to its power.
 
-    They are blind to an offset and a slope, and to `mains` even if it is a thousand times their signal.
+    An offset and a slope are projected out of them. So is the frequency `mains`, in cycles a sample, which then has
+    no effect even if it is a thousand times as large as the signal.
     """
-    samples, taper = np.arange(length), np.hanning(length + 2)[1:-1]
+    samples = np.arange(length)
+    taper = np.hanning(length + 2)[1:-1]
     phases = 2 * np.pi * np.outer(samples, cycles_a_sample)
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * taper[:, None] * np.sqrt(2 / (length * (taper**2).sum()))
     hum = np.exp(2j * np.pi * mains * samples)[:, None] * np.vander(samples / length, 3 if mains else 0)
-    shapes, sizes, _ = np.linalg.svd(np.c_[np.ones(length), samples / length, hum.real, hum.imag], full_matrices=False)
-    trend = shapes[:, sizes > 1e-8]
+    unwanted = np.c_[np.ones(length), samples / length, hum.real, hum.imag]
+    vectors, singular_values, _ = np.linalg.svd(unwanted, full_matrices=False)
+    trend = vectors[:, singular_values > 1e-8]
     return waves - trend @ (trend.T @ waves)
 
 
-def _middle(values: np.ndarray) -> np.ndarray:
+def _lower_median(values: np.ndarray) -> np.ndarray:
     """The lower median over the electrodes. `np.median` would take a good part of the recorder's CPU time."""
     return np.sort(values, axis=0)[(len(values) - 1) // 2]
 
 
 def judge(levels: np.ndarray, moving: bool = False, known: Collection[int] = ()) -> np.ndarray:
-    """Each electrode's `State` in each window of `WINDOW` blocks, or in the one that there is.
+    """Return the `State` (electrodes, windows) in each sliding window of `WINDOW` blocks, from a `Meter`'s levels.
 
-    While the participant may be `moving`, only an electrode that stands out from all others is noisy, leaving aside
-    those that are `known` to be bad.
+    Fewer blocks are judged as one window. While the participant may be `moving`, an electrode is noisy only if it
+    stands out from all the others, apart from those that are already `known` to be bad.
     """
     width = min(WINDOW, levels.shape[2])
     windows = levels[:, :, None] if width == levels.shape[2] else sliding_window_view(levels, width, axis=2)
-    spare = width // WINDOW
-    noise, hum = (np.partition(windows[which], spare, axis=2)[..., spare] for which in (NOISE, HUM))
-    noisy = noise > (_TIMES_THE_MEDIAN * _middle(noise)).clip(*_NOISE_LIMITS_V)
+    spare = width // WINDOW  # In a whole window, one block may be an exception.
+    noise = np.partition(windows[NOISE], spare, axis=2)[..., spare]
+    hum = np.partition(windows[HUM], spare, axis=2)[..., spare]
+    noisy = noise > (_TIMES_THE_MEDIAN * _lower_median(noise)).clip(*_NOISE_LIMITS_V)
     if moving:
         others = np.sort(np.delete(noise, list(known), axis=0), axis=0)
-        noisy &= noise > _TIMES_THE_NEXT * others[-2] if len(others) > 1 else False
+        if len(others) > 1:
+            noisy &= noise > _TIMES_THE_NEXT * others[-2]
+        else:
+            noisy[:] = False
     states = np.zeros(noise.shape, np.int8)
     states[(hum > HUM_LIMIT_V) & (hum > noise)] = State.HUMMING
     states[noisy] = State.NOISY

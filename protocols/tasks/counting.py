@@ -1,4 +1,7 @@
-"""CT's sum. Several balls have each count of dots, so only gaze can tell which sum is right."""
+"""The sum that the counting task (CT) asks for.
+
+Several balls have the same number of dots, so only gaze can tell which sum is right.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,9 +11,10 @@ from protocols.session.markers import Marker
 
 
 def found_balls(markers: Iterable[Marker], dots: Sequence[int]) -> list[int]:
-    """For each prompt, the last ball with that many dots that the gaze rule held; 0 if there was none."""
+    """For each prompt, return the last ball with that many dots that gaze had selected, or 0 if there was none."""
     found: list[int] = []
-    asked = held = 0
+    asked = 0
+    held = 0
     for marker in markers:
         if marker.event == "dot_prompt":
             asked = marker["dots"]
@@ -23,9 +27,9 @@ def found_balls(markers: Iterable[Marker], dots: Sequence[int]) -> list[int]:
 
 
 def best_guess_rate(asked: Sequence[int], dots: Sequence[int]) -> float:
-    """How often the likeliest sum is right, if each fitting ball is as likely to be found."""
-    sums = np.ones(1)
+    """Return how often the likeliest sum is right, if each ball with the `asked` number of dots is equally likely."""
+    sum_probabilities = np.ones(1)
     for count in asked:
-        fitting = np.r_[False, np.equal(dots, count)]
-        sums = np.convolve(sums, fitting / fitting.sum())
-    return float(sums.max())
+        fitting = np.r_[False, np.equal(dots, count)]  # It is indexed by the ball's number, which counts from 1.
+        sum_probabilities = np.convolve(sum_probabilities, fitting / fitting.sum())
+    return float(sum_probabilities.max())

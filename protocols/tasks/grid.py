@@ -21,27 +21,29 @@ LARGE_GRID = [
 
 class GridTexts(Texts):
     instructions: Text = "Look at the dot, and follow it with your eyes when it jumps.\n\nKeep your head still."
-    """Before each run."""
+    """The instructions before each run."""
     block_pause: Text = "Rest your eyes.\n\n{left}"
-    """Between the blocks of a run; {left} is the time left."""
+    """This is shown between the blocks of a run. {left} stands for the time left."""
 
 
 class GridProtocol(BaseProtocol):
+    """The settings of a grid session."""
+
     task: Literal["grid"] = "grid"
     """Which experiment this is."""
     n_runs: int = Field(6, ge=1, le=100)
-    """How many runs."""
+    """The number of runs."""
     blocks: list[Variant] = Field(
         ["listed", "reversed", "mirrored", "mirrored-reversed", "listed"], min_length=1, max_length=100
     )
-    """The blocks of a run, each one pass through the dots."""
+    """The blocks of a run. Each shows all the dots once: listed, reversed, mirrored or mirrored-reversed."""
     shuffle: bool = False
-    """Show each block's dots in a random order. In a fixed order the last dot predicts the next,
-    which flatters a decoder."""
+    """Show each block's dots in a random order. In a fixed order each dot predicts the next, which makes a decoder look
+    better than it is."""
     dots: list[tuple[int, int]] = Field(LARGE_GRID, min_length=2, max_length=2000)
-    """Positions in the field's pixels, from its top left."""
+    """The positions of the dots in the field's pixels, from its top left corner."""
     field_px: tuple[int, int] = FIELD_PX
-    """The field that the positions refer to. It is centred on the screen."""
+    """The width and height of the field that the positions refer to. It is centred on the screen."""
     field_mm_per_px: float = Field(FIELD_MM_PER_PX, gt=0, le=10)
     """The physical size of a field pixel, which is kept on any screen."""
     dot_px: float = Field(15.0, gt=0, le=200)
@@ -59,27 +61,31 @@ class GridProtocol(BaseProtocol):
     misses_to_warn: int = Field(3, ge=1, le=1000)
     """The experimenter is told after this many misses in a row."""
     validation: Validation = Validation(points=9)
-    """Checking the eye tracker against dots."""
+    """How the eye tracker is checked against dots at known positions."""
     texts: GridTexts = GridTexts()
     """Everything that the participant reads. Translate freely."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         width, height = self.field_px
-        if outside := [dot for dot in self.dots if not (0 <= dot[0] <= width and 0 <= dot[1] <= height)]:
+        outside = [(x, y) for x, y in self.dots if not (0 <= x <= width and 0 <= y <= height)]
+        if outside:
             raise ValueError(f"the dot {list(outside[0])} is outside field_px. Move it or enlarge the field.")
         if self.dot_s[0] > self.dot_s[1]:
             raise ValueError("dot_s must be [shortest, longest].")
         return self
 
     def dots_mm(self, variant: Variant) -> list[tuple[float, float]]:
-        """One block's dots in millimetres from the centre, with y up."""
-        scale = self.field_mm_per_px * (-1 if "mirrored" in variant else 1)
-        dots = [(scale * (x - self.field_px[0] / 2), scale * (self.field_px[1] / 2 - y)) for x, y in self.dots]
+        """Return one block's dots in millimetres from the centre, with y up."""
+        width, height = self.field_px
+        # Mirroring is through the centre, so it changes the sign of both x and y.
+        scale = -self.field_mm_per_px if "mirrored" in variant else self.field_mm_per_px
+        dots = [(scale * (x - width / 2), scale * (height / 2 - y)) for x, y in self.dots]
         return dots[::-1] if "reversed" in variant else dots
 
     def runs(self, participant: str) -> list[Run]:
-        return [
-            Run(number, number, "grid", rest_before_s=self.rest_s if number > 1 else 0.0, validate_gaze=True)
-            for number in range(1, self.n_runs + 1)
-        ]
+        runs = []
+        for number in range(1, self.n_runs + 1):
+            rest_s = self.rest_s if number > 1 else 0.0
+            runs.append(Run(number, number, "grid", rest_before_s=rest_s, validate_gaze=True))
+        return runs

@@ -24,56 +24,58 @@ Movement = Literal[
     "scratch_cheek",
     "open_mouth",
 ]
-MOVEMENTS: tuple[Movement, ...] = get_args(Movement)  # in the order of the paper's Figure 3
+MOVEMENTS: tuple[Movement, ...] = get_args(Movement)  # They are in the order of the paper's Figure 3.
 EYE_MOVEMENTS = ("blink", "roll_eyes", "look_sideways", "look_up_down")
 HIDING_THE_EYES = ("bend_head", "shake_head", "blink", "roll_eyes", "squint", "scowl", "smile", "scratch_cheek")
-"""A tracker may see nothing of the eyes in these."""
+"""During these movements a tracker may be unable to see the eyes."""
 
 
 class ImitationTexts(Texts):
     instructions: Text = (
         "A face will show a movement. Copy it at the same pace, as in a mirror, until the screen goes black."
     )
-    """Before each session."""
+    """The instructions before each session."""
     ready: Text = "Get ready"
-    """During the countdown."""
+    """This is shown during the countdown."""
     bend_head: Text = "Bend your head down and up"
-    """Movement 1."""
+    """The caption of movement 1."""
     shake_head: Text = "Shake your head"
-    """Movement 2."""
+    """The caption of movement 2."""
     clench_teeth: Text = "Clench your teeth"
-    """Movement 3."""
+    """The caption of movement 3."""
     blink: Text = "Blink"
-    """Movement 4."""
+    """The caption of movement 4."""
     roll_eyes: Text = "Roll your eyes"
-    """Movement 5."""
+    """The caption of movement 5."""
     look_sideways: Text = "Look left and right"
-    """Movement 6."""
+    """The caption of movement 6."""
     look_up_down: Text = "Look up and down"
-    """Movement 7."""
+    """The caption of movement 7."""
     swallow: Text = "Swallow"
-    """Movement 8."""
+    """The caption of movement 8."""
     squint: Text = "Squint"
-    """Movement 9."""
+    """The caption of movement 9."""
     raise_brows: Text = "Raise your eyebrows"
-    """Movement 10."""
+    """The caption of movement 10."""
     scowl: Text = "Scowl"
-    """Movement 11."""
+    """The caption of movement 11."""
     smile: Text = "Smile"
-    """Movement 12."""
+    """The caption of movement 12."""
     scratch_cheek: Text = "Scratch your cheek"
-    """Movement 13."""
+    """The caption of movement 13."""
     open_mouth: Text = "Open and close your mouth"
-    """Movement 14."""
+    """The caption of movement 14."""
 
 
 class ImitationProtocol(BaseProtocol):
+    """The settings of an imitation session."""
+
     task: Literal["imitation"] = "imitation"
     """Which experiment this is."""
     background: Colour = "#303030"
     """The screen's colour."""
     sessions: int = Field(2, ge=1, le=100)
-    """The paper's sessions. Each is one run of the same recording."""
+    """The number of sessions in the paper's sense. Each is one run of the same recording."""
     repeats: int = Field(2, ge=1, le=100)
     """How often a session goes through the movements, each time in a new random order."""
     movements: list[Movement] = Field(list(MOVEMENTS), min_length=1, max_length=100)
@@ -83,14 +85,14 @@ class ImitationProtocol(BaseProtocol):
     movement_s: Duration = 20.0
     """How long each movement is copied."""
     black_s: Duration = 3.0
-    """The black screen after it."""
+    """How long the screen is black after each movement."""
     cycle_s: float = Field(2.0, ge=0.5, le=10)
     """The pace: the face makes the movement once in this time."""
     rest_s: Seconds = 300.0
     """The rest between sessions."""
     media: dict[Movement, Text] = {}
-    """Your own videos or pictures in place of the face, as {smile = "clips/smile.mp4"}.
-    Paths start from this file's folder."""
+    """Your own videos or pictures in place of the face, such as {smile = "clips/smile.mp4"}. Paths are relative to this
+    file's folder."""
     texts: ImitationTexts = ImitationTexts()
     """Everything that the participant reads. Translate freely."""
 
@@ -102,7 +104,8 @@ class ImitationProtocol(BaseProtocol):
         return forehead
 
     def runs(self, participant: str) -> list[Run]:
-        return [
-            Run(number, number, "imitation", rest_before_s=self.rest_s if number > 1 else 0.0)
-            for number in range(1, self.sessions + 1)
-        ]
+        runs = []
+        for number in range(1, self.sessions + 1):
+            rest_s = self.rest_s if number > 1 else 0.0
+            runs.append(Run(number, number, "imitation", rest_before_s=rest_s))
+        return runs

@@ -1,4 +1,4 @@
-"""What a session remembers of a lab's own task: enough to analyse it, and nothing that can be run."""
+"""What a session stores about a lab's own task. It is enough for the analysis, and holds no code."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,10 +9,13 @@ from protocols.settings import Seconds, Text
 from protocols.tasks.base import BaseProtocol, Run
 
 TASK_NAME = r"^[A-Za-z][A-Za-z0-9_-]{0,39}$"
+# The task's events get the trigger codes in this range, in the order in which it lists them.
 FIRST_CODE, LAST_CODE = 101, 127
 
 
 class OwnProtocol(BaseProtocol):
+    """The protocol of a lab's own task, which is made from the attributes of its `oculab.Task`."""
+
     task: str = Field(pattern=TASK_NAME)
     own: Literal[True] = True
     events: list[Annotated[str, Field(pattern=r"^\w[\w/-]{0,63}$")]] = Field(max_length=LAST_CODE - FIRST_CODE + 1)
@@ -34,10 +37,14 @@ class OwnProtocol(BaseProtocol):
 
     @property
     def file(self) -> Path | None:
-        """Known only to the process that was given the file. It is never stored, so no session can name code."""
+        """The task's Python file, which only the process that loaded it knows.
+
+        It is never stored, so that opening a session cannot run code.
+        """
         return self._file
 
     def from_file(self, file: Path | None) -> Self:
+        """Remember the task's file, and return this protocol."""
         self._file = file
         return self
 
@@ -49,7 +56,8 @@ class OwnProtocol(BaseProtocol):
         return self.needs_gaze
 
     def runs(self, participant: str) -> list[Run]:
-        return [
-            Run(number, number, self.task, rest_before_s=self.rest_s * (number > 1), validate_gaze=self.needs_gaze)
-            for number in range(1, self.n_runs + 1)
-        ]
+        runs = []
+        for number in range(1, self.n_runs + 1):
+            rest_s = self.rest_s if number > 1 else 0.0
+            runs.append(Run(number, number, self.task, rest_before_s=rest_s, validate_gaze=self.needs_gaze))
+        return runs

@@ -1,4 +1,4 @@
-"""Reading XDF from any recorder, to the last whole chunk, with the stamps as they were written."""
+"""Reading XDF from any recorder, up to the last whole chunk, with the time stamps as they were written."""
 
 import gzip
 import os
@@ -20,7 +20,19 @@ from protocols.errors import OculabError
 from protocols.rig.streams import DTYPES, StreamInfo
 
 _MAX_HEADER_BYTES = 16_000_000
-_ALWAYS_UNPACKED_BYTES, _MAX_UNPACKED_BYTES, _MAX_PACKING = 200_000_000, 16_000_000_000, 100
+_DATE_SEARCH_BYTES = 10_000  # The date is looked for in this much of the file's header.
+_BOUNDARY_SEARCH_BYTES = 1 << 20  # After damage, the next boundary is looked for in blocks of this size.
+_CHUNK_HEAD_BYTES = 32  # This is enough for a chunk's length and tag, and for a whole clock offset.
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_UNPACK_BLOCK_BYTES = 1 << 16
+# A compressed file may unpack to _MAX_PACKING times its size. That limit is kept between the two sizes here.
+_MAX_PACKING = 100
+_ALWAYS_UNPACKED_BYTES = 200_000_000
+_MAX_UNPACKED_BYTES = 16_000_000_000
+
+MAX_STAMP_S = 1e15
+"""A time stamp or a clock offset of this size can only come from damaged bytes."""
 
 
 class NotXdf(OculabError):
@@ -29,31 +41,39 @@ class NotXdf(OculabError):
 
 @dataclass
 class XdfStream:
+    """One stream of a file. `stamps` and `values` stay empty unless its samples were loaded."""
+
     info: StreamInfo
     n_samples: int = 0
     stamps: np.ndarray = field(default_factory=lambda: np.zeros(0))
     values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """(samples, channels), of objects for a string stream."""
+    """The samples (samples, channels). Those of a string stream are Python objects."""
     offsets: list[tuple[float, float, int]] = field(default_factory=list)
     """Clock offsets as (time on the stream's clock, offset, samples written before it)."""
     closed: bool = False
     chunks: list[tuple[int, int, int]] = field(default_factory=list)
-    """Where its samples lie, as (byte, length, count)."""
+    """Where its samples are in the file, as (first byte, length in bytes, number of samples)."""
 
 
 @dataclass
 class XdfFile:
+    """What could be read from one file."""
+
     path: Path
     streams: list[XdfStream]
     end: int
-    """The byte after the last whole chunk."""
+    """The position of the first byte after the last whole chunk."""
     problems: list[str]
-    """What was lost. Empty for a file that was closed properly and read whole."""
+    """What was lost, in sentences. It is empty if the file was closed properly and read whole."""
     date: datetime | None = None
 
 
 def read_xdf(path: Path, load: Callable[[StreamInfo], bool] | None = None, since: int = 0) -> XdfFile:
-    """Samples are counted for every stream, and loaded for those that `load` accepts, from byte `since` on."""
+    """Read an XDF file, which may be compressed with gzip or damaged.
+
+    Samples are counted for every stream, but loaded only for those that `load` accepts. Samples before byte `since` are
+    skipped.
+    """
     try:
         with _opened(path) as file:
             if not xdf.MAGIC.startswith(file.read(4)):
@@ -69,9 +89,9 @@ def read_xdf(path: Path, load: Callable[[StreamInfo], bool] | None = None, since
 
 @contextmanager
 def _opened(path: Path) -> Iterator[BinaryIO]:
-    """A compressed file is unpacked to a temporary one, as far as it is whole."""
+    """Open a file for reading. A compressed one is first unpacked to a temporary file, as far as it is whole."""
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
+        packed = file.read(2) == _GZIP_MAGIC
         file.seek(0)
         if not packed:
             yield file
@@ -79,8 +99,11 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
         most = min(_MAX_UNPACKED_BYTES, max(_ALWAYS_UNPACKED_BYTES, _MAX_PACKING * path.stat().st_size))
         with tempfile.TemporaryFile() as unpacked, gzip.open(file) as source:
             with suppress(EOFError, zlib.error, gzip.BadGzipFile):
-                while unpacked.tell() <= most and unpacked.write(source.read1(1 << 16)):
-                    pass
+                while unpacked.tell() <= most:
+                    block = source.read1(_UNPACK_BLOCK_BYTES)
+                    if not block:
+                        break
+                    unpacked.write(block)
             if unpacked.tell() > most:
                 raise OculabError(
                     f"{path} unpacks to over {most / 1e6:,.0f} MB, the limit for a file of its size. If you trust it, "
@@ -91,26 +114,31 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
 
 
 def _index(file: BinaryIO, path: Path, since: int) -> XdfFile:
-    result = XdfFile(path, [], 4, [])
+    """Go through all chunks, and note the streams, their clock offsets and where their samples are."""
+    result = XdfFile(path, streams=[], end=len(xdf.MAGIC), problems=[])
     streams: dict[int, XdfStream] = {}
     unreadable = 0
-    for tag, start, length, head in _chunks(file, file.seek(0, os.SEEK_END), result):
+    size = file.seek(0, os.SEEK_END)
+    for tag, start, length, head in _chunks(file, size, result):
         if tag == xdf.FILE_HEADER:
             file.seek(start)
-            stated = re.search(rb"<datetime>(.*?)<", file.read(min(length, 10_000)))
+            stated = re.search(rb"<datetime>(.*?)<", file.read(min(length, _DATE_SEARCH_BYTES)))
             with suppress(ValueError):
                 result.date = datetime.fromisoformat(stated[1].decode()).astimezone(UTC) if stated else None
         if tag in (xdf.FILE_HEADER, xdf.BOUNDARY):
             continue
+        # Every other chunk begins with the number of its stream, in four bytes.
         number = int.from_bytes(head[:4], "little")
         try:
             if tag == xdf.STREAM_HEADER:
                 if number in streams or not 4 <= length <= _MAX_HEADER_BYTES:
                     raise ValueError("it is damaged")
                 file.seek(start + 4)
-                streams[number] = XdfStream(StreamInfo.from_xml(file.read(length - 4).decode(errors="replace")))
+                header = file.read(length - 4).decode(errors="replace")
+                streams[number] = XdfStream(StreamInfo.from_xml(header))
             elif tag == xdf.SAMPLES:
-                stream, (count, used) = streams[number], _varlen(head, 4)
+                stream = streams[number]
+                count, used = _varlen(head, 4)
                 if length < used + count * _smallest_sample(stream.info):
                     raise ValueError("too many samples")
                 if start >= since and count:
@@ -119,7 +147,7 @@ def _index(file: BinaryIO, path: Path, since: int) -> XdfFile:
             elif tag == xdf.CLOCK_OFFSET:
                 time, offset = struct.unpack_from("<dd", head, 4)
                 streams[number].offsets.append((time, offset, streams[number].n_samples))
-            else:
+            else:  # It is the stream's footer.
                 streams[number].closed = True
         except (ValueError, LookupError, struct.error) as error:
             unreadable += length
@@ -128,21 +156,26 @@ def _index(file: BinaryIO, path: Path, since: int) -> XdfFile:
     result.streams = list(streams.values())
     if unreadable:
         result.problems.append(f"Partial load: {unreadable:,} bytes are in chunks that cannot be read.")
-    if not result.problems and not (streams and all(stream.closed for stream in result.streams)):
+    closed = bool(streams) and all(stream.closed for stream in result.streams)
+    if not result.problems and not closed:
         result.problems.append("The file was not closed: the recorder was stopped short. All of it was read.")
     return result
 
 
 def _chunks(file: BinaryIO, size: int, result: XdfFile) -> Iterator[tuple[int, int, int, bytes]]:
-    """Each whole chunk's tag, first content byte, content length and first few content bytes."""
-    position = 4
+    """Yield each whole chunk's tag, the position and length of its content, and the first bytes of that content.
+
+    A damaged part is skipped up to the next boundary, and noted in `result.problems`. `result.end` is kept up to date.
+    """
+    position = len(xdf.MAGIC)
     while position < size:
         file.seek(position)
-        head = file.read(32)
+        head = file.read(_CHUNK_HEAD_BYTES)
         try:
             length, used = _varlen(head, 0)
             (tag,) = struct.unpack_from("<H", head, used)
-            whole = 1 <= tag <= 6 and 2 <= length <= size - position - used
+            # The length includes the two bytes of the tag.
+            whole = xdf.FILE_HEADER <= tag <= xdf.STREAM_FOOTER and 2 <= length <= size - position - used
         except (ValueError, IndexError, struct.error):
             whole = False
         if whole:
@@ -160,18 +193,21 @@ def _chunks(file: BinaryIO, size: int, result: XdfFile) -> Iterator[tuple[int, i
 
 
 def _next_boundary(file: BinaryIO, position: int) -> int | None:
+    """Return the position after the next boundary signature, or None if there is none."""
     while True:
         file.seek(position)
-        block = file.read(1 << 20)
-        if (found := block.find(xdf.BOUNDARY_SIGNATURE)) >= 0:
-            return position + found + 16
-        if len(block) < 1 << 20:
+        block = file.read(_BOUNDARY_SEARCH_BYTES)
+        found = block.find(xdf.BOUNDARY_SIGNATURE)
+        if found >= 0:
+            return position + found + len(xdf.BOUNDARY_SIGNATURE)
+        if len(block) < _BOUNDARY_SEARCH_BYTES:
             return None
-        position += len(block) - 16
+        # The blocks overlap, since a signature may lie across the end of one.
+        position += len(block) - len(xdf.BOUNDARY_SIGNATURE)
 
 
 def _varlen(content: bytes, position: int) -> tuple[int, int]:
-    """A variable-length integer, and the position after it."""
+    """Read the variable-length integer at `position`. Return it, and the position after it."""
     width = content[position]
     end = position + 1 + width
     if width not in (1, 4, 8) or end > len(content):
@@ -180,36 +216,47 @@ def _varlen(content: bytes, position: int) -> tuple[int, int]:
 
 
 def _smallest_sample(info: StreamInfo) -> int:
-    return 1 + len(info.channels) * (2 if info.format == "string" else int(DTYPES[info.format][-1]))
+    """Return the fewest bytes that one sample of this stream can take."""
+    value_bytes = 2 if info.format == "string" else int(DTYPES[info.format][-1])
+    return 1 + len(info.channels) * value_bytes
 
 
 def _load(file: BinaryIO, stream: XdfStream, problems: list[str]) -> None:
-    info, text = stream.info, stream.info.format == "string"
+    """Fill in a stream's stamps and values. Damaged chunks are left out, and noted in `problems`."""
+    info = stream.info
+    is_text = info.format == "string"
+    decode = _decode_strings if is_text else _decode_numbers
     stamps = np.empty(stream.n_samples)
-    values = np.empty((stream.n_samples, len(info.channels)), object if text else DTYPES[info.format])
+    values = np.empty((stream.n_samples, len(info.channels)), object if is_text else DTYPES[info.format])
     filled = 0
     for start, length, count in stream.chunks:
         file.seek(start)
         try:
-            decode = _decode_strings if text else _decode_numbers
             decode(file.read(length), stamps[filled : filled + count], values[filled : filled + count])
             filled += count
         except (ValueError, IndexError, struct.error):
             continue
     if filled < stream.n_samples:
         problems.append(f"Partial load: {stream.n_samples - filled:,} samples of '{info.name}' are damaged.")
-    stream.n_samples, stream.values = filled, values[:filled]
-    stream.stamps = _deduce(stamps[:filled], info.sfreq)
+    stream.n_samples = filled
+    stream.values = values[:filled]
+    stream.stamps = _fill_missing_stamps(stamps[:filled], info.sfreq)
 
 
 def _decode_numbers(content: bytes, stamps: np.ndarray, values: np.ndarray) -> None:
-    width, raw = values[0].nbytes, np.frombuffer(content, np.uint8)
-    if len(content) == len(stamps) * (9 + width):  # every sample has its stamp
+    """Decode a chunk of numeric samples into `stamps` and `values`.
+
+    A sample is one byte that says whether a stamp follows, then the stamp in eight bytes if so, and then the values.
+    """
+    width = values[0].nbytes
+    raw = np.frombuffer(content, np.uint8)
+    if len(content) == len(stamps) * (9 + width):  # Every sample has its stamp, so all can be copied at once.
         rows = raw.reshape(len(stamps), -1)
         stamps.view(np.uint8).reshape(-1, 8)[:] = rows[:, 1:9]
         values.view(np.uint8)[:] = rows[:, 9:]
         return
-    position, target = 0, values.view(np.uint8)
+    position = 0
+    target = values.view(np.uint8)
     for index in range(len(stamps)):
         stamps[index], position = _stamp(content, position)
         target[index] = raw[position : position + width]
@@ -219,6 +266,7 @@ def _decode_numbers(content: bytes, stamps: np.ndarray, values: np.ndarray) -> N
 
 
 def _decode_strings(content: bytes, stamps: np.ndarray, values: np.ndarray) -> None:
+    """Decode a chunk of string samples into `stamps` and `values`."""
     position = 0
     for index in range(len(stamps)):
         stamps[index], position = _stamp(content, position)
@@ -231,16 +279,19 @@ def _decode_strings(content: bytes, stamps: np.ndarray, values: np.ndarray) -> N
 
 
 def _stamp(content: bytes, position: int) -> tuple[float, int]:
+    """Read a sample's stamp, which is NaN if it was left out. Return it, and the position after it."""
     if content[position]:
         return struct.unpack_from("<d", content, position + 1)[0], position + 9
     return np.nan, position + 1
 
 
-def _deduce(stamps: np.ndarray, sfreq: float) -> np.ndarray:
-    """A stamp that was left out follows the one before at the nominal rate."""
-    missing = ~(np.abs(stamps) < 1e15)
+def _fill_missing_stamps(stamps: np.ndarray, sfreq: float) -> np.ndarray:
+    """Fill in each stamp that was left out, so that it follows the previous one at the nominal rate."""
+    missing = ~(np.abs(stamps) < MAX_STAMP_S)
     if not missing.any():
         return stamps
     index = np.arange(len(stamps))
-    source = np.maximum.accumulate(np.where(missing, -1, index))
-    return np.where(source < 0, 0.0, stamps[source]) + (index - source) * (1 / sfreq if sfreq else 0.0)
+    last_known = np.maximum.accumulate(np.where(missing, -1, index))
+    last_stamp = np.where(last_known < 0, 0.0, stamps[last_known])
+    period = 1 / sfreq if sfreq else 0.0
+    return last_stamp + (index - last_known) * period

@@ -1,4 +1,4 @@
-"""Writing XDF so that a kill at any moment leaves a readable file."""
+"""Writing XDF so that the file stays readable if the program is killed at any moment."""
 
 import os
 import shutil
@@ -12,9 +12,14 @@ import numpy as np
 from protocols import xdf
 from protocols.rig.streams import DTYPES, StreamInfo
 
+_STAMP_BYTES = 8
+_LENGTH_BYTES = 4  # XDF's integers of variable length are always written with this width.
+
 
 @dataclass
 class _Written:
+    """One stream's binary layout of a sample (None for strings), and the totals for its footer."""
+
     row: np.dtype | None
     count: int = 0
     first: float = 0.0
@@ -22,7 +27,10 @@ class _Written:
 
 
 class XdfWriter:
-    """Unbuffered: each chunk is with the operating system when its call returns. Never overwrites."""
+    """Writes a new XDF file, and never overwrites one.
+
+    There is no buffer: each chunk has reached the operating system when its call returns.
+    """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb+", buffering=0)
@@ -33,7 +41,7 @@ class XdfWriter:
         self._chunk(xdf.FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>')
 
     def add_stream(self, info: StreamInfo, header_xml: str | None = None) -> int:
-        """Returns the stream's number in this file."""
+        """Write a stream's header, and return the stream's number in this file."""
         row = None
         if info.format != "string":
             values = ("values", DTYPES[info.format], (len(info.channels),))
@@ -44,35 +52,38 @@ class XdfWriter:
         return number
 
     def samples(self, number: int, stamps: np.ndarray, values: np.ndarray | Sequence[Sequence[str]]) -> None:
-        """Every sample keeps its own stamp, so that a gap can be found later."""
+        """Write samples (samples, channels). Each keeps its own stamp, so that gaps can be found later."""
         if not len(stamps):
             return
         stream = self._streams[number - 1]
         body: bytes | memoryview
         if stream.row is None:
             body = b"".join(
-                struct.pack("<Bd", 8, stamp) + b"".join(map(_string, sample))
+                struct.pack("<Bd", _STAMP_BYTES, stamp) + b"".join(map(_string, sample))
                 for stamp, sample in zip(stamps.tolist(), values, strict=True)
             )
         else:
             rows = np.empty(len(stamps), stream.row)
-            rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, values
+            rows["stamp_bytes"] = _STAMP_BYTES
+            rows["stamp"] = stamps
+            rows["values"] = values
             body = rows.view(np.uint8).data
-        self._chunk(xdf.SAMPLES, struct.pack("<IBI", number, 4, len(stamps)), body)
+        self._chunk(xdf.SAMPLES, struct.pack("<IBI", number, _LENGTH_BYTES, len(stamps)), body)
         if not stream.count:
             stream.first = float(stamps[0])
         stream.count += len(stamps)
         stream.last = float(stamps[-1])
 
     def clock_offset(self, number: int, stream_time: float, offset: float) -> None:
+        """Write the offset in seconds from a stream's clock to the recorder's, as measured at `stream_time`."""
         self._chunk(xdf.CLOCK_OFFSET, struct.pack("<Idd", number, stream_time, offset))
 
     def boundary(self) -> None:
-        """A signature from which a reader can go on after damage."""
+        """Write a signature from which a reader can continue after damage."""
         self._chunk(xdf.BOUNDARY, xdf.BOUNDARY_SIGNATURE)
 
     def sync(self) -> None:
-        """Against a power cut. It can block, so the recorder calls it from another thread."""
+        """Force the data to disk, in case of a power cut. This can block, so the recorder calls it in a thread."""
         os.fsync(self._file.fileno())
 
     def stat(self) -> os.stat_result:
@@ -86,7 +97,7 @@ class XdfWriter:
             shutil.copyfileobj(self._file, copy)
 
     def finish(self) -> None:
-        """Write each stream's footer. Nothing may follow half a chunk, so after a failure there are none."""
+        """Write each stream's footer. After a failed write there are none, since nothing may follow half a chunk."""
         if self._finished or self._failure:
             return
         self._finished = True
@@ -103,15 +114,19 @@ class XdfWriter:
             self.finish()
 
     def _chunk(self, tag: int, content: bytes, more: bytes | memoryview = b"") -> None:
-        self._write(b"".join((struct.pack("<BIH", 4, len(content) + len(more) + 2, tag), content, more)))
+        length = len(content) + len(more) + 2  # It includes the two bytes of the tag.
+        head = struct.pack("<BIH", _LENGTH_BYTES, length, tag)
+        self._write(b"".join((head, content, more)))
 
     def _write(self, content: bytes) -> None:
+        """Write all of `content`. Once a write has failed, every later one raises the same error."""
         if self._failure:
             raise self._failure
         rest = memoryview(content)
         try:
             while rest:
-                rest = rest[self._file.write(rest) :]
+                n_written = self._file.write(rest)
+                rest = rest[n_written:]
         except OSError as error:
             self._failure = error
             raise
@@ -119,4 +134,4 @@ class XdfWriter:
 
 def _string(value: str | bytes) -> bytes:
     content = value if isinstance(value, bytes) else value.encode()
-    return struct.pack("<BI", 4, len(content)) + content
+    return struct.pack("<BI", _LENGTH_BYTES, len(content)) + content
