@@ -1,4 +1,4 @@
-"""What a task asks the display to show. Plain data, so that a task needs no window."""
+"""What a task asks the display to show. Views are plain data, so that a task needs no window."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from stimuli.ball_images import BallSet
 
 @dataclass(frozen=True)
 class TextView:
+    """A screen of text."""
+
     text: str = ""
     footer: str = ""
     large: str = ""
@@ -19,19 +21,23 @@ class TextView:
 
 @dataclass(frozen=True)
 class BlackView:
-    pass
+    """A black screen."""
 
 
 @dataclass(frozen=True)
 class BallsView:
+    """One frame of the balls. `positions` (balls, 2) are pixels from the centre, with y up."""
+
     balls: BallSet
     positions: np.ndarray
     highlight: int = 0
-    """The number of the green ball; 0 for none."""
+    """The number of the green ball, or 0 for none."""
 
 
 @dataclass(frozen=True)
 class DotView:
+    """One dot. Its position is in pixels from the centre, with y up."""
+
     position: tuple[float, float]
     diameter_px: float
     colour: str
@@ -39,6 +45,8 @@ class DotView:
 
 @dataclass(frozen=True)
 class FaceView:
+    """The example of a movement, with its caption. `media` is a picture or video that replaces the drawn face."""
+
     movement: str
     text: str
     cycle_s: float
@@ -48,6 +56,8 @@ class FaceView:
 
 @dataclass(frozen=True)
 class RatingView:
+    """A rating scale from `low` to `high`, with its mark at `value`, which runs from 0 to 100."""
+
     question: str
     low: str
     high: str
