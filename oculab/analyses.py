@@ -24,7 +24,7 @@ SettingsSource = AnalysisSettings | Mapping[str, Any] | Place | None
 
 
 def as_settings(settings: SettingsSource, path: Place | None = None) -> AnalysisSettings:
-    """The settings that were given. Without any, those of the study that `path` belongs to."""
+    """Return the given settings in any form as `AnalysisSettings`. The default is those of the study at `path`."""
     if isinstance(settings, AnalysisSettings):
         return settings
     if isinstance(settings, Mapping):
@@ -35,6 +35,7 @@ def as_settings(settings: SettingsSource, path: Place | None = None) -> Analysis
 
 
 def _paths(paths: Place | Sequence[Place]) -> list[Path]:
+    """Turn one path or several into a list, and check that each exists."""
     found = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
     if not found:
         raise OculabError("Give at least one path.")
@@ -49,12 +50,12 @@ def _optional(out: Place | None) -> Path | None:
 
 
 def analyze(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
-    """Whichever analysis fits a session folder, an XDF, an epochs file or an EEGEyeNet file.
+    """Run the analysis that fits a session folder, an XDF, an epochs file or an EEGEyeNet file.
 
     Args:
         path: What to analyse.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -69,8 +70,8 @@ def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsS
 
     Args:
         path: The session, its XDF, or epochs from MNE or EEGLAB.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -82,12 +83,12 @@ def analyze_intent(path: Place, *, out: Place | None = None, settings: SettingsS
 
 
 def analyze_eog(path: Place, *, out: Place | None = None, settings: SettingsSource = None) -> "AnalysisResult":
-    """HEO and VEO from the four forehead electrodes of any continuous recording.
+    """Extract HEO and VEO from the four forehead electrodes of any continuous recording.
 
     Args:
         path: A session or a file. Name its electrodes in the settings' `eog.forehead`.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -109,11 +110,11 @@ def analyze_gaze(
     """Train a gaze model, or score a saved one.
 
     Args:
-        paths: Grid sessions or one .npz; for a saved model, any sessions with a tracker.
+        paths: Grid sessions, or one .npz file. A saved model can be scored on any sessions with a tracker.
         model: A method to train, or the folder of a saved model to apply.
         fine_tune: Adapt the saved model on the first block, and test on the rest.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -139,6 +140,7 @@ def analyze_gaze(
 def _apply_gaze_model(
     sources: list[Path], model: Path, out: Path | None, settings: AnalysisSettings, fine_tune: bool
 ) -> "AnalysisResult":
+    """Score a saved gaze model on these sessions, and write the results."""
     from analysis.gaze.pipeline import apply_gaze
     from analysis.models import model_folder
     from oculab.dispatch import write_results
@@ -146,9 +148,8 @@ def _apply_gaze_model(
     saved = model_folder(model)
     control = settings.is_control("gaze")
     out = out or default_folder(sources, contents.GAZE_APPLIED.name, model=saved, control=control)
-    destination = Destination(
-        beside_real_results(out, control), contents.GAZE_APPLIED, [*sources, saved], [saved], control
-    )
+    place = beside_real_results(out, control)
+    destination = Destination(place, contents.GAZE_APPLIED, [*sources, saved], [saved], control)
     return write_results(destination, lambda folder: apply_gaze(sources, model, folder, settings, fine_tune))
 
 
@@ -160,14 +161,14 @@ def compare_gaze_models(
     out: Place | None = None,
     settings: SettingsSource = None,
 ) -> "AnalysisResult":
-    """Tables 3 to 5 of Fuhl et al. for a data set.
+    """Compare the gaze networks on a data set, as in Tables 3 to 5 of Fuhl et al.
 
     Args:
         paths: Grid sessions, folders of them, or one .npz.
-        repeats: Runs of each network.
-        networks: Their names. Without any, all.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        repeats: How many times each network is trained.
+        networks: The names of the networks to compare. By default all are compared.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -189,9 +190,9 @@ def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings:
     Args:
         paths: Grid sessions, folders of them, or one .npz.
         npz: The file to write, in microvolts and the benchmark's pixels.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
-    Returns:
+        The path of that file.
         That file.
     """
     from analysis.gaze.eegeyenet import write_npz
@@ -202,7 +203,8 @@ def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings:
     if target.exists():
         raise OculabError(f"{target} exists, and is never overwritten. Give a new file in a folder that exists.")
     with tempfile.TemporaryDirectory() as scratch:
-        samples = read_samples(sources, new_report(Path(scratch)), Path(scratch), as_settings(settings, sources[0]))
+        options = as_settings(settings, sources[0])
+        samples = read_samples(sources, new_report(Path(scratch)), Path(scratch), options)
         try:
             write_npz(samples, target)
         except KeyboardInterrupt:
@@ -219,8 +221,8 @@ def train_eog_svm(
     Args:
         paths: Recordings with reference electrodes, or folders of them.
         simulate: Use this many simulated participants instead.
-        out: The folder for the results. Without it, the session's `analysis`, or one in `oculab-results`.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `verdict`, `warnings` and `scores`, and the paths of the `folder`, `report` and `model`.
@@ -240,7 +242,10 @@ def train_eog_svm(
     protocol = load_protocol("imitation").replace(sessions=1, repeats=1)
 
     def train(folder: ResultsFolder) -> "AnalysisResult":
-        sources = [run(protocol, f"t{n}", data=folder.scratch, headless=True).folder for n in range(simulate)]
+        sources = []
+        for number in range(simulate):
+            session = run(protocol, f"t{number}", data=folder.scratch, headless=True)
+            sources.append(session.folder)
         for path in given:
             sources += sessions_of(ImitationProtocol, path) or [path]
         recordings = (load_recording(path, options.read) for path in track(sources, "Collecting examples"))
@@ -255,8 +260,8 @@ def inspect(path: Place, *, settings: SettingsSource = None) -> "Inspection":
     """Describe a file or a session, without analysing it.
 
     Args:
-        path: Anything that a command reads.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        path: Any file or folder that an oculab command can read.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         Its `streams` as a data frame, with rates in Hz and durations in seconds; `notes`; and `problems`.
@@ -271,7 +276,7 @@ def read_raw(path: Place, *, settings: SettingsSource = None) -> Any:
 
     Args:
         path: A session, or a file of any known format.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         An `mne.io.Raw` in volts, with events, gaps, pauses and redone runs as annotations.
@@ -294,11 +299,11 @@ def study(
 
     Args:
         data: The folder that sessions were recorded to.
-        out: The folder for the results. Without it, `study` in `data`.
-        exclude: Reasons, by participant or by ID/SESSION.
-        jobs: Sessions to analyse at once.
-        scheduler: A Dask scheduler's address.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        out: The folder for the results. By default it is `study` inside `data`.
+        exclude: The participants (ID) or sessions (ID/SESSION) to leave out, each with the reason.
+        jobs: How many sessions are analysed at once.
+        scheduler: The address of a Dask scheduler, to analyse the sessions on a cluster.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `report`, its `verdict` and `warnings`, and the sessions that were `analysed`, `reused` or `failed`.
@@ -308,7 +313,8 @@ def study(
 
     options = as_settings(settings, data)
     control = options.is_control()
-    place = beside_real_results(_optional(out) or Path(data, control_name("study", control)), control)
+    place = _optional(out) or Path(data, control_name("study", control))
+    place = beside_real_results(place, control)
     return run_study(STUDY, Path(data), place, options, exclude or {}, jobs, scheduler)
 
 
@@ -318,7 +324,7 @@ def export_bids(data: Place, out: Place, *, settings: SettingsSource = None) -> 
     Args:
         data: The folder that sessions were recorded to.
         out: The folder for the data set. An earlier export there is replaced, unless its files were edited.
-        settings: Analysis settings, a dictionary of their tables, or a file. Without it, the study's `settings.toml`.
+        settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
     Returns:
         The `folder`, the sessions `exported`, and those `skipped` with their reasons.

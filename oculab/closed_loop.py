@@ -1,4 +1,4 @@
-"""Joins the balls task to the intent classifier. Run as a module, it is the decoder's own process."""
+"""Connects the balls task to the intent classifier. When run as a module, this is the decoder's own process."""
 
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -18,22 +18,29 @@ from protocols.session.folder import SessionFolder, SessionHeader
 from protocols.signals.decoders import LiveDecoder, Training
 
 MODEL = "closed-loop-model"
+_EEG_WAIT_S = 60  # The decoder's process waits this long for the amplifier's stream.
 
 
 def make_judge(site: Site, header: SessionHeader, folder: SessionFolder, resources: ExitStack) -> Judge:
+    """Make what judges each trigger by the EEG. It runs in this process if headless, and otherwise in its own."""
     if isinstance(site, Headless):
         return InProcessJudge(site, header.rig, lambda: _train(folder.path))
     from experiments.wirings.lab import Lab
 
     assert isinstance(site, Lab)
-    settings = {"session": str(folder.path), "rig": header.rig.model_dump(mode="json"), "markers": site.task_uids[0]}
-    judge = ProcessJudge("oculab.closed_loop", settings | {"eeg": site.devices["eeg"].to_xml()})
+    settings = {
+        "session": str(folder.path),
+        "rig": header.rig.model_dump(mode="json"),
+        "markers": site.task_uids[0],
+        "eeg": site.devices["eeg"].to_xml(),
+    }
+    judge = ProcessJudge("oculab.closed_loop", settings)
     resources.callback(judge.close)
     return judge
 
 
 def _train(session: Path) -> tuple[LiveDecoder, Training]:
-    """A resumed session goes on with the classifier that it had."""
+    """Train the classifier on the session so far. A resumed session keeps the classifier that it already had."""
     from analysis.intent.closed_loop.training import earlier_training, train_for_closed_loop
     from analysis.intent.live import IntentDecoder
     from analysis.models import CARD
@@ -44,19 +51,22 @@ def _train(session: Path) -> tuple[LiveDecoder, Training]:
 
 
 def _decode(parent: Parent) -> None:
+    """Train the classifier, and then answer the task's triggers until the parent process is gone."""
     settings = parent.settings
     rig = Rig.model_validate(settings["rig"])
     configure(rig.lsl)
     decoder, training = _train(Path(settings["session"]))
-    # By identity and not by uid, which changes if the amplifier's program was restarted in the break.
-    directory, device = Directory(), StreamInfo.from_xml(settings["eeg"])
+    # The amplifier is not found by its stream's uid, since that changes if its program was restarted in the break.
+    directory = Directory()
+    device = StreamInfo.from_xml(settings["eeg"])
 
-    def same(streams: list[StreamInfo]) -> list[StreamInfo]:
+    def from_device(streams: list[StreamInfo]) -> list[StreamInfo]:
         named = [info for info in streams if (info.name, info.type) == (device.name, device.type)]
         return [info for info in named if not device.difference(info, described=False)]
 
-    found = same(directory.wait(lambda streams: bool(same(streams)), 60, 0))
-    eeg = directory.open(pick("eeg", StreamMatch(channel_count=len(device.channels)), found).uid)
+    streams = directory.wait(lambda streams: bool(from_device(streams)), _EEG_WAIT_S, 0)
+    info = pick("eeg", StreamMatch(channel_count=len(device.channels)), from_device(streams))
+    eeg = directory.open(info.uid)
     eeg.own_clock = EegFormat(eeg.info, rig.eeg).own_clock
     feed = Feed(decoder, eeg.info, rig, simulated=False)
     serve_decoder(

@@ -1,4 +1,4 @@
-"""The public functions for live decoding. Run as a module, it is the process that decodes a session's gaze."""
+"""The public functions for live decoding. When run as a module, this is the process that decodes a session's gaze."""
 
 import math
 import os
@@ -20,7 +20,7 @@ from protocols.signals.decoders import LiveDecoder
 
 
 def load_decoder(model: str | Path) -> LiveDecoder:
-    """A saved model as a causal decoder, to feed from your own code.
+    """Load a saved model as a causal decoder, which you can feed from your own code.
 
     Args:
         model: The `model` folder of an analysis.
@@ -30,7 +30,8 @@ def load_decoder(model: str | Path) -> LiveDecoder:
         stamps and values for each of `outputs`. An intent decoder also has `trigger(time)`, and answers with rows of
         that trigger's number, the probability, and 1 to accept. A continuous gaze decoder also has `anchor`.
     """
-    kind = load_card(path := Path(model)).kind
+    path = Path(model)
+    kind = load_card(path).kind
     if kind == "eog":
         from analysis.eog.live import EogDecoder
 
@@ -49,8 +50,8 @@ def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None =
 
     Args:
         model: The `model` folder of an analysis.
-        rig: A rig, or its file. Without it, the defaults.
-        duration_s: Without it, until Ctrl-C.
+        rig: A rig, or its file. Without one, the default rig is used.
+        duration_s: Stop after this many seconds. By default it runs until Ctrl-C.
     """
     end = time.monotonic() + (duration_s or math.inf)
 
@@ -65,11 +66,14 @@ def live(model: str | Path, *, rig: RigSource = None, duration_s: float | None =
 
 
 def _serve(model: Path, rig: Rig, source_prefix: str, ready: Callable[[Feed], None], stop: Callable[[], bool]) -> None:
-    for pool in ("INTRAOP", "INTEROP"):  # waking threads takes longer than one window's work, and cores from the task
+    """Connect to the EEG, call `ready`, and publish the model's output until `stop` returns True."""
+    # Waking TensorFlow's threads takes longer than decoding one window, and they would take cores from the task.
+    for pool in ("INTRAOP", "INTEROP"):
         os.environ.setdefault(f"TF_NUM_{pool}_THREADS", "1")
     decoder = load_decoder(model)
     configure(rig.lsl)
-    inlets, failures = connect(rig.replace(eeg={"source": "lsl"}, gaze={"source": "none"}), source_prefix)
+    eeg_only = rig.replace(eeg={"source": "lsl"}, gaze={"source": "none"})
+    inlets, failures = connect(eeg_only, source_prefix)
     if failures:
         raise OculabError(failures[0].fix)
     feed = Feed(decoder, inlets["eeg"].info, rig, load_card(model).simulated)
@@ -78,6 +82,7 @@ def _serve(model: Path, rig: Rig, source_prefix: str, ready: Callable[[Feed], No
 
 
 def _decode_gaze(parent: Parent) -> None:
+    """Decode gaze for a running session until the parent process is gone."""
     rig = Rig.model_validate(parent.settings["rig"])
     _serve(
         Path(rig.gaze.model or ""),

@@ -17,20 +17,23 @@ def demo(out: str | Path = "oculab-demo", *, seed: int | None = None) -> StudyRe
 
     Args:
         out: Where the sessions and reports go.
-        seed: Chooses the simulated person and the stimuli. Without it, the participant's number does.
+        seed: The seed of the simulated person and the stimuli. By default it is the participant's number.
 
     Returns:
-        What `study` returns.
+        The study's result, as `study` returns it.
     """
     headers = [folder.header() for folder in find_sessions(Path(out))]
     if not all(header.simulated for header in headers):
         raise OculabError(f"{out} holds real sessions. Give the demo a folder of its own with --out.")
-    number = next(n for n in count(1) if f"demo{n}" not in {header.participant for header in headers})
+    taken = {header.participant for header in headers}
+    number = next(number for number in count(1) if f"demo{number}" not in taken)
+    if seed is None:
+        seed = number
     protocols = [
         load_protocol("imitation-short").replace(movement_s=10.0),
         load_protocol("balls").replace(name="balls-demo", blocks=3, practice_blocks=0, rest_s=0.0),
         load_protocol("grid").replace(name="grid-demo", n_runs=1, pause_s=2.0, shuffle=True),
     ]
     for protocol in track(protocols, "Running three SIMULATED sessions"):
-        run(protocol, f"demo{number}", data=out, seed=number if seed is None else seed, headless=True)
+        run(protocol, f"demo{number}", data=out, seed=seed, headless=True)
     return study(out, settings={"intent": {"passes": 30}})

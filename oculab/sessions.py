@@ -48,6 +48,7 @@ def _as_protocol(protocol: Protocol | str | Path) -> Protocol:
 
 
 def _cast(protocol: Protocol, rig: Rig) -> Cast:
+    """Choose what takes part beside the task: the simulated participant, a gaze decoder, and a closed loop's judge."""
     role = Role(parts_of(protocol).player)
     if isinstance(protocol, OwnProtocol):
         role = Role(role.player, str(protocol.file or ""), protocol.model_dump(mode="json"))
@@ -87,15 +88,15 @@ def run(
 
     Args:
         protocol: A protocol, or what `load_protocol` takes.
-        participant: Their ID.
+        participant: The participant's ID.
         session: The session's ID.
-        rig: A rig, or its file. Without it, the defaults.
+        rig: A rig, or its file. Without one, the default rig is used.
         data: The data folder.
-        seed: Without it, one from the two IDs.
+        seed: The seed of everything random. By default it is derived from the two IDs.
         simulate: Use the simulated participant and devices.
         headless: Simulate without a window, faster than real time.
-        resume: Go on at the first unfinished run.
-        mouse: A try-out with the mouse as gaze.
+        resume: Continue at the first unfinished run.
+        mouse: Try the task with the mouse as gaze.
         override_checks: Record although a check fails.
         monitor: Open the experimenter's window too.
         redo: With `resume`, the numbers of finished runs to do again.
@@ -118,8 +119,9 @@ def plan(
     resume: bool,
     mouse: bool,
 ) -> tuple[SessionHeader, SessionFolder]:
-    """What would be run, and where. Nothing is opened or written."""
-    chosen, setup = _as_protocol(protocol), as_rig(rig)
+    """Work out a session's header and folder. No device is opened, and nothing is written."""
+    chosen = _as_protocol(protocol)
+    setup = as_rig(rig)
     if mouse and simulate:
         raise OculabError("The simulated participant has its own gaze. Give --mouse or --simulate, not both.")
     if mouse:
@@ -150,17 +152,20 @@ def check(
     """Check the devices, the display and the disk.
 
     Args:
-        rig: A rig, or its file. Without it, the defaults.
+        rig: A rig, or its file. Without one, the default rig is used.
         protocol: The protocol to check for.
         data: The data folder, whose free space is checked.
         simulate: Check the simulated devices.
 
     Returns:
-        Checks, each with `name`, `status` (ok, warn, fail or stop), `found` and `fix`.
+        A list of checks. Each has a `name`, a `status` (ok, warn, fail or stop), what was `found`, and a `fix`.
     """
     from experiments.wirings.lab import Lab
 
-    chosen, setup = _as_protocol(protocol), rehearsal_rig(as_rig(rig), 0) if simulate else as_rig(rig)
+    chosen = _as_protocol(protocol)
+    setup = as_rig(rig)
+    if simulate:
+        setup = rehearsal_rig(setup, 0)
     if rig is None and simulate:
         setup = setup.replace(screen={"fullscreen": False})
     task = parts_of(chosen).load("procedure")(chosen, setup)
@@ -176,10 +181,10 @@ def simulate_devices(
     """Send a resting simulated participant's streams on this machine, to try `check` or `live` against.
 
     Args:
-        task: Whose electrodes: balls, imitation or grid.
-        rig: A rig, or its file. Without it, the defaults.
-        seed: Chooses the person.
-        duration_s: Without it, until Ctrl-C.
+        task: The task whose electrodes are simulated: balls, imitation or grid.
+        rig: A rig, or its file. Without one, the default rig is used.
+        seed: The seed of the simulated person.
+        duration_s: Stop after this many seconds. By default it runs until Ctrl-C.
     """
     from experiments.simulation.process import SimulatorProcess
 
@@ -197,9 +202,9 @@ def init(folder: str | Path = ".", *, task: str | None = None) -> list[Path]:
     """Write files to start from. Nothing is ever overwritten.
 
     Args:
-        folder: Where to write. It is made if need be.
-        task: A name for a task of your own. Then NAME.py is written, and a rig and settings unless they are there.
-            Without it: the three protocols, a rig and analysis settings, all commented.
+        folder: Where to write. The folder is created if necessary.
+        task: A name for a task of your own. Then NAME.py is written, and also a rig and settings if there are none.
+            By default the three protocols, a rig and analysis settings are written, all with comments.
 
     Returns:
         The files that were written.
@@ -207,22 +212,24 @@ def init(folder: str | Path = ".", *, task: str | None = None) -> list[Path]:
     from analysis.settings import AnalysisSettings
     from experiments.own.loading import require_task_name
 
-    texts = {
+    shared = {
         RIG_FILE: new_rig_text(Rig()),
         "settings.toml": commented_toml(
             AnalysisSettings(),
             "Analysis settings. They apply to all data in and below this folder, unless --settings names others.",
         ),
     }
+    texts = {}
     if task is None:
-        title = "Run with: oculab run {}.toml --participant ID --rig rig.toml"
-        texts = {f"{name}.toml": commented_toml(load_protocol(name), title.format(name)) for name in BUILT_IN} | texts
+        for name in BUILT_IN:
+            title = f"Run with: oculab run {name}.toml --participant ID --rig rig.toml"
+            texts[f"{name}.toml"] = commented_toml(load_protocol(name), title)
+        texts |= shared
     else:
         name = require_task_name(task.removesuffix(".py")) + ".py"
         template = Path(__file__).with_name("task_template.py.txt").read_text(encoding="utf-8")
-        texts = {name: template.replace("NAME.py", name)} | {
-            k: v for k, v in texts.items() if not Path(folder, k).exists()
-        }
+        texts[name] = template.replace("NAME.py", name)
+        texts |= {file: text for file, text in shared.items() if not Path(folder, file).exists()}
     files = {Path(folder, name): text for name, text in texts.items()}
     if existing := [path for path in files if path.exists()]:
         raise OculabError(f"{listing(existing)} would be overwritten. Give another folder.")

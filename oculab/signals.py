@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from oculab.analyses import Place, SettingsSource, as_settings
 from protocols.errors import OculabError
@@ -24,7 +24,7 @@ def extract_eog(
     """Horizontal and vertical EOG from four forehead electrodes, as `oculab eog` saves them.
 
     Args:
-        raw: In volts, and unfiltered. Its breaks, bad channels and BAD spans are heeded.
+        raw: An unfiltered recording in volts. Its breaks, bad channels and BAD spans are taken into account.
         forehead: The four channels, from the participant's left to right.
         reference: A channel to subtract from them.
         method: "anchored" (the default), "minus", "ica-svm", "ica-svm-trial" or "amuse-svm".
@@ -32,7 +32,7 @@ def extract_eog(
 
     Returns:
         `HEO` (positive to the participant's right) and `VEO` (upward) in volts, on the input's own samples and with
-        its annotations. Whatever had to be mended is logged, and listed in `info["temp"]["warnings"]`.
+        its annotations. Whatever had to be repaired is logged, and listed in `info["temp"]["warnings"]`.
     """
     from analysis.eog.result import extract_signals
     from analysis.reading.in_memory import from_raw, on_samples_of
@@ -43,21 +43,18 @@ def extract_eog(
         raise OculabError(f"forehead needs four channels from left to right, as in AF7, Fp1, Fp2, AF8, not {names}.")
     given = {"forehead": names, "reference": reference, "method": method}
     options = as_settings(settings).replace(eog={key: value for key, value in given.items() if value})
-    used = [*names, *filter(None, [options.eog.reference])]
+    used = list(names)
+    if options.eog.reference:
+        used.append(options.eog.reference)
     recording = from_raw(raw, None if options.eog.method == "oracle" else used, options.read)
     signals = extract_signals(recording, options, compare=False)
-    problems = [
-        *signals.warnings,
-        *fault_warnings(recording),
-        *filter(None, [signals.extraction.problems.get(signals.method)]),
-    ]
-    return _noted(on_samples_of(raw, signals.to_raw()), problems)
-
-
-def _noted(raw: Any, problems: list[str]) -> Any:
-    raw.info["temp"] = {"warnings": problems}
+    problems = [*signals.warnings, *fault_warnings(recording)]
+    if method_problem := signals.extraction.problems.get(signals.method):
+        problems.append(method_problem)
+    eog = on_samples_of(raw, signals.to_raw())
+    eog.info["temp"] = {"warnings": problems}
     _log(problems)
-    return raw
+    return eog
 
 
 def _log(problems: Sequence[str]) -> None:
@@ -66,36 +63,37 @@ def _log(problems: Sequence[str]) -> None:
 
 
 def find_blinks(raw: "mne.io.BaseRaw", veo: str = "VEO", *, closures: bool = False) -> "pd.DataFrame":
-    """Blinks, by their shape and this person's own sizes.
+    """Find blinks by their shape, with thresholds that adapt to this person's amplitudes.
 
     Args:
-        raw: In volts. It needs no filtering; nothing is looked for across a break or in a BAD span.
+        raw: A recording in volts, which needs no filtering. Nothing is detected across a break or in a BAD span.
         veo: A vertical EOG or a forehead electrode, of either polarity, or a difference as "ABOVE:BELOW".
-        closures: Give the closures of over half a second instead, with `time_s`, `duration_s` and `amplitude_v`.
+        closures: Return the closures of over half a second instead, with `time_s`, `duration_s` and `amplitude_v`.
 
     Returns:
-        A row a blink: `time_s` of its peak, counted from the first sample, `amplitude_v`, `closing_speed_v_s`,
-        `reopening_speed_v_s` and `duration_s`. `attrs["warnings"]` names any glitches that were mended.
+        One row for each blink: `time_s` of its peak, counted from the first sample, `amplitude_v`,
+        `closing_speed_v_s`, `reopening_speed_v_s` and `duration_s`. `attrs["warnings"]` names any repaired glitches.
     """
     from analysis.eog.events import LidEvents
     from analysis.reading.in_memory import plain_signals
 
     (values,), spans, problems = plain_signals(raw, [veo])
     found = LidEvents.find(values, raw.info["sfreq"], spans, either_way=True)
-    return _with_warnings(found.closure_table() if closures else found.blink_table(), problems)
+    table = found.closure_table() if closures else found.blink_table()
+    return _with_warnings(table, problems)
 
 
 def find_saccades(raw: "mne.io.BaseRaw", heo: str = "HEO", veo: str = "VEO") -> "pd.DataFrame":
-    """Saccades, apart from blinks.
+    """Find saccades, and tell them apart from blinks.
 
     Args:
-        raw: In volts. It needs no filtering, and a low-pass below 40 Hz makes saccades look longer.
+        raw: A recording in volts, which needs no filtering. A low-pass below 40 Hz makes saccades look longer.
         heo: A channel, or a difference as "RIGHT:LEFT".
         veo: A channel, or a difference as "ABOVE:BELOW".
 
     Returns:
-        A row a saccade: `time_s` of its onset, counted from the first sample, `duration_s`, its sizes `heo_v` and
-        `veo_v`, and `peak_speed_v_s`. `attrs["warnings"]` names any glitches that were mended.
+        One row for each saccade: `time_s` of its onset, counted from the first sample, `duration_s`, its sizes
+        `heo_v` and `veo_v`, and `peak_speed_v_s`. `attrs["warnings"]` names any repaired glitches.
     """
     from analysis.eog.events import LidEvents
     from analysis.reading.in_memory import plain_signals
@@ -112,11 +110,11 @@ def _with_warnings(table: "pd.DataFrame", problems: list[str]) -> "pd.DataFrame"
 
 
 def read_epochs(session: Place, *, settings: SettingsSource = None) -> "mne.BaseEpochs":
-    """A session's epochs, cut so that they are safe to decode.
+    """Read a session's epochs, cut so that they are safe to decode.
 
     For balls they are the classifier's own features: the EEG up to each kept trigger, and nothing after it. For the
-    grid they are fixations, with `x_mm` and `y_mm`; for imitation the movements; for a lab's own task its events, with
-    their details. A run may have one condition only, so cross-validate by `block`.
+    grid they are the fixations, with `x_mm` and `y_mm`. For imitation they are the movements, and for a lab's own task
+    its events, with their details. A run may have only one condition, so cross-validate by `block`.
 
     Args:
         session: A session's folder, or its XDF.

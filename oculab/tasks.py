@@ -14,13 +14,15 @@ from protocols.tasks.own import OwnProtocol
 
 @dataclass(frozen=True)
 class TaskParts:
+    """Everything that belongs to one task. Code is named as "module:name", and `load` imports it."""
+
     title: str
     protocol: type[BaseProtocol]
     procedure: str
     player: str
     """The simulated participant."""
     analysis: str
-    """It takes a path, the `ResultsFolder` to write in, and the settings."""
+    """The function that analyses a session. It takes a path, the `ResultsFolder` to write in, and the settings."""
     contents: results.Contents
     """The files that the analysis may write."""
     settings: str
@@ -28,9 +30,10 @@ class TaskParts:
     epochs: str
     group_section: str
     for_group: str = ""
-    """What a session must leave beside its report for the group's section."""
+    """A function that saves, beside a session's report, whatever else the group's section needs."""
 
     def load(self, part: str) -> Any:
+        """Import and return the class or function that the field `part` names."""
         return resolve_name(getattr(self, part))
 
 
@@ -84,4 +87,5 @@ BUILT_IN = {parts.protocol.model_fields["task"].default: parts for parts in TASK
 
 
 def parts_of(protocol: BaseProtocol) -> TaskParts:
+    """Return the parts of the task that a protocol belongs to."""
     return next(parts for parts in TASKS if isinstance(protocol, parts.protocol))

@@ -24,9 +24,10 @@ def _top(version: Annotated[bool, typer.Option("--version", help="Show the versi
 
 
 def main() -> None:
+    """Run the command line. An error that the user can fix is shown as a message, without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page has no µ
+            stream.reconfigure(errors="replace")  # A Windows code page may lack characters such as µ.
     try:
         app(prog_name="oculab")
     except OculabError as error:
@@ -37,7 +38,7 @@ def main() -> None:
         sys.exit("Error: out of memory. Close other programs, or lower --jobs.")
     except ImportError as error:
         sys.exit(
-            f"Error: a library could not be loaded: {error}\nInstall the requirements again. For a missing .so "
-            "file on Debian "
-            "or Ubuntu: sudo apt-get install libgl1 libglu1-mesa libglib2.0-0 libfontconfig1"
+            f"Error: a library could not be loaded: {error}\n"
+            "Install the requirements again. For a missing .so file on Debian or Ubuntu: "
+            "sudo apt-get install libgl1 libglu1-mesa libglib2.0-0 libfontconfig1"
         )

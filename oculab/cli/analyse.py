@@ -22,12 +22,13 @@ from oculab.cli.common import (
 from protocols.errors import OculabError, counted, listing
 
 Forehead = Annotated[str | None, Option(help="The four electrodes from the participant's left to right: A,B,C,D.")]
-Reference = Annotated[str | None, Option(help="A channel to subtract from them.")]
-Heo = Annotated[str | None, Option(help="The conventional HEO: CH or RIGHT:LEFT.")]
-Veo = Annotated[str | None, Option(help="The conventional VEO: CH or ABOVE:BELOW.")]
+Reference = Annotated[str | None, Option(help="A channel to subtract from the forehead electrodes.")]
+Heo = Annotated[str | None, Option(help="The conventional horizontal EOG, as one channel or as RIGHT:LEFT.")]
+Veo = Annotated[str | None, Option(help="The conventional vertical EOG, as one channel or as ABOVE:BELOW.")]
 
 
 def _split(names: str | None) -> list[str] | None:
+    """Split an option's value at its commas."""
     return None if names is None else [name.strip() for name in names.split(",")]
 
 
@@ -39,7 +40,7 @@ def analyze(
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """Whichever analysis fits a session folder or XDF."""
+    """Analyse a session folder or XDF as its task requires."""
     with progress():
         show(oculab.analyze(path, out=out, settings=settings_from(settings, path, seed, read=read)))
 
@@ -53,17 +54,18 @@ def eog(
     heo: Heo = None,
     veo: Veo = None,
     method: Annotated[
-        str | None, Option(help="anchored, minus, ica-svm, ica-svm-trial, amuse-svm, oracle or calibrated.")
+        str | None,
+        Option(help="The method: anchored, minus, ica-svm, ica-svm-trial, amuse-svm, oracle or calibrated."),
     ] = None,
     saved_filter: Annotated[
-        Path | None, Option("--filter", help="An earlier analysis's calibrated-filter folder.")
+        Path | None, Option("--filter", help="The folder of a calibrated filter from an earlier analysis.")
     ] = None,
-    svm: Annotated[Path | None, Option(help="Your own examples, from eog-train.")] = None,
+    svm: Annotated[Path | None, Option(help="Your own training examples for the SVM, from eog-train.")] = None,
     out: Out = None,
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """HEO and VEO from four forehead electrodes."""
+    """Extract HEO and VEO from four forehead electrodes."""
     if forehead is not None and forehead.count(",") != 3:
         raise OculabError(
             f"--forehead needs four channels with commas between them, as in AF7,Fp1,Fp2,AF8, not '{forehead}'."
@@ -85,7 +87,7 @@ def eog(
 def eog_train(
     read: Reading,
     paths: Annotated[list[Path] | None, Argument()] = None,
-    simulate: Annotated[int, Option(help="Use this many simulated participants; the shipped table has 20.")] = 0,
+    simulate: Annotated[int, Option(help="Use this many simulated participants. The shipped examples use 20.")] = 0,
     forehead: Forehead = None,
     reference: Reference = None,
     heo: Heo = None,
@@ -94,7 +96,7 @@ def eog_train(
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """Train the component SVM, and survey its AR order."""
+    """Train the component SVM, and compare AR orders."""
     options = settings_from(
         settings,
         paths[0] if paths else None,
@@ -111,11 +113,12 @@ def intent(
     read: Reading,
     path: Path,
     method: Annotated[
-        str | None, Option(help="Some of auto, lda, eegnet, eegnet-2017, with commas. The first is saved.")
+        str | None,
+        Option(help="Any of auto, lda, eegnet and eegnet-2017, separated by commas. The first one is saved."),
     ] = None,
     passes: Passes = None,
     all_controls: Annotated[
-        bool, Option("--all-controls", help="Give every method the controls, the networks too. This is slow.")
+        bool, Option("--all-controls", help="Run the control analyses for every method, networks too. This is slow.")
     ] = False,
     shuffle_labels: Shuffle = False,
     out: Out = None,
@@ -123,10 +126,13 @@ def intent(
     seed: Seed = None,
 ) -> None:
     """Classify a balls session, or any MNE or EEGLAB epochs of two classes."""
-    flags = {"all_controls": all_controls, "shuffle_labels": shuffle_labels}
-    options = settings_from(
-        settings, path, seed, read=read, intent={"methods": _split(method), "passes": passes, **flags}
-    )
+    changes = {
+        "methods": _split(method),
+        "passes": passes,
+        "all_controls": all_controls,
+        "shuffle_labels": shuffle_labels,
+    }
+    options = settings_from(settings, path, seed, read=read, intent=changes)
     with progress():
         show(oculab.analyze_intent(path, out=out, settings=options))
 
@@ -136,14 +142,16 @@ def gaze(
     read: Reading,
     paths: list[Path],
     model: Annotated[
-        str | None, Option(help="auto, ridge, mean, spatial-net or another network; or a saved model's folder.")
+        str | None,
+        Option(help="The model to train (auto, ridge, mean, spatial-net or another network), or a saved one's folder."),
     ] = None,
     fine_tune: Annotated[bool, Option("--fine-tune", help="Adapt the saved model on the first block.")] = False,
     causal: Annotated[bool, Option("--causal", help="Train a model for `oculab live`.")] = False,
     tables: Annotated[
-        bool, Option("--tables", help="Compare the networks: the paper's Tables 3 to 5. --model may list some.")
+        bool,
+        Option("--tables", help="Compare the networks, as in the paper's Tables 3 to 5. --model may list which."),
     ] = False,
-    repeats: Annotated[int, Option(help="Runs of each network in the tables.")] = 5,
+    repeats: Annotated[int, Option(help="How many times each network is trained for the tables.")] = 5,
     export_npz: Annotated[Path | None, Option(help="Only write the windows, in EEGEyeNet's layout.")] = None,
     passes: Passes = None,
     shuffle_labels: Shuffle = False,
@@ -151,19 +159,15 @@ def gaze(
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """Gaze position from grid sessions, or from an EEGEyeNet .npz."""
-    options = settings_from(
-        settings, paths[0], seed, read=read, gaze={"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
-    )
+    """Decode gaze from grid sessions or an EEGEyeNet .npz."""
+    changes = {"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
+    options = settings_from(settings, paths[0], seed, read=read, gaze=changes)
     with progress():
         if export_npz:
             print(f"Wrote {oculab.export_gaze_samples(paths, export_npz, settings=options)}")
         elif tables:
-            show(
-                oculab.compare_gaze_models(
-                    paths, repeats=repeats, networks=_split(model) or (), out=out, settings=options
-                )
-            )
+            networks = _split(model) or ()
+            show(oculab.compare_gaze_models(paths, repeats=repeats, networks=networks, out=out, settings=options))
         else:
             show(oculab.analyze_gaze(paths, model=model, fine_tune=fine_tune, out=out, settings=options))
 
@@ -173,17 +177,18 @@ def inspect(read: Reading, file: Path) -> None:
     """Describe any recording, epochs file, session, model or settings file."""
     found = oculab.inspect(file, settings=settings_from(None, file, read=read))
     for row in found.rows:
-        true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
-        print(f"{row.file}: {row.name} ({row.type})" + f", source id {row.source_id}" * bool(row.source_id))
-        print(
-            f"  {row.n_channels} channels: {listing(row.channels, 40) if row.channels else 'no labels'}; unit: "
-            f"{row.units or 'not stated'}"
-        )
+        source = f", source id {row.source_id}" if row.source_id else ""
+        print(f"{row.file}: {row.name} ({row.type}){source}")
+
+        labels = listing(row.channels, 40) if row.channels else "no labels"
+        units = row.units or "not stated"
+        print(f"  {row.n_channels} channels: {labels}; unit: {units}")
+
         size = f"{row.n_samples} samples in {row.duration_s:.1f} s" if row.n_samples else "EMPTY"
-        print(
-            f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; "
-            f"{counted(row.gaps, 'gap')}; {counted(row.clock_resets, 'clock reset')}"
-        )
+        true_rate = f", true {row.true_hz:.3f} Hz" if row.true_hz > 0 else ""
+        gaps = counted(row.gaps, "gap")
+        resets = counted(row.clock_resets, "clock reset")
+        print(f"  {size}; nominal {row.nominal_hz:g} Hz{true_rate}; {gaps}; {resets}")
     print(*found.notes, *(f"Warning: {problem}" for problem in found.problems), sep="\n")
 
 
@@ -191,8 +196,8 @@ def inspect(read: Reading, file: Path) -> None:
 def study(
     read: Reading,
     folder: Path,
-    jobs: Annotated[int, Option(help="Sessions to analyse at once, up to this machine's cores.")] = 1,
-    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
+    jobs: Annotated[int, Option(help="How many sessions to analyse at once, up to the number of cores.")] = 1,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler, to work on a cluster.")] = None,
     exclude: Annotated[
         list[str] | None, Option(help='A participant or session to leave out: ID="reason" or ID/SESSION="reason".')
     ] = None,
@@ -201,18 +206,13 @@ def study(
     seed: Seed = None,
 ) -> None:
     """Analyse what is new in a data folder, and write the group results."""
-    reasons = {entry.partition("=")[0]: entry.partition("=")[2] for entry in exclude or ()}
+    reasons = {}
+    for entry in exclude or ():
+        name, _, reason = entry.partition("=")
+        reasons[name] = reason
     with progress():
-        show_study(
-            oculab.study(
-                folder,
-                out=out,
-                exclude=reasons,
-                jobs=jobs,
-                scheduler=scheduler,
-                settings=settings_from(settings, folder, seed, read=read),
-            )
-        )
+        options = settings_from(settings, folder, seed, read=read)
+        show_study(oculab.study(folder, out=out, exclude=reasons, jobs=jobs, scheduler=scheduler, settings=options))
 
 
 @reads_recordings

@@ -16,11 +16,13 @@ Out = Annotated[Path | None, Option(help="The folder for the results.")]
 RigFile = Annotated[Path | None, Option(help="The rig file; `oculab init` writes one.")]
 Data = Annotated[Path, Option(help="The data folder.")]
 SettingsFile = Annotated[
-    Path | None, Option(help="A file of analysis settings. Without it, the study's settings.toml if there is one.")
+    Path | None, Option(help="A file of analysis settings. By default the study's settings.toml is used, if any.")
 ]
 Seed = Annotated[int | None, Option(help="The seed of everything random.")]
-Passes = Annotated[int | None, Option(help="Training epochs of a network.")]
-Shuffle = Annotated[bool, Option("--shuffle-labels", help="A null test.")]
+Passes = Annotated[int | None, Option(help="The number of training epochs of a network.")]
+Shuffle = Annotated[
+    bool, Option("--shuffle-labels", help="Shuffle the labels, as a null test. The result should be at chance.")
+]
 Duration = Annotated[float | None, Option(help="Stop after this many seconds.")]
 
 
@@ -37,13 +39,19 @@ Reading = dict[str, Any]
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command every option that advice on a file may name. They reach it as `read`."""
+    """Add the options for reading files (`--unit`, `--stream` and so on) to a command.
+
+    The command receives them as one dictionary, `read`. An error message may advise any of these options, so every
+    command that reads recordings needs all of them.
+    """
 
     @wraps(command)
     def with_options(**given: Any) -> None:
         read = {name: given.pop(name) for name in _READING}
-        command(read={"eeg_files": read.pop("eeg"), **read}, **given)
+        read["eeg_files"] = read.pop("eeg")
+        command(read=read, **given)
 
+    # Typer builds a command's options from its signature.
     own = [each for each in signature(command).parameters.values() if each.name != "read"]
     shared = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in _READING.items()]
     with_options.__signature__ = Signature([*own, *shared])  # type: ignore[attr-defined]
@@ -52,17 +60,16 @@ def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def settings_from(file: Path | None, path: Path | None, seed: int | None = None, **tables: dict[str, Any]) -> Any:
-    """The settings of the file, or else of the study that `path` belongs to, changed by the options that were given.
+    """Load the settings of `file`, or else of the study that `path` belongs to, and tell the user which they are.
 
-    The user is told which they are.
+    `tables` holds the command's options, which change the settings. One that is None or False was not given.
     """
     from analysis.settings import load_settings
     from analysis.settings_search import settings_for
 
-    changes: dict[str, Any] = {
-        name: {key: value for key, value in table.items() if value is not None and value is not False}
-        for name, table in tables.items()
-    }
+    changes: dict[str, Any] = {}
+    for name, table in tables.items():
+        changes[name] = {key: value for key, value in table.items() if value is not None and value is not False}
     if seed is not None:
         changes["seed"] = seed
     settings = load_settings(file) if file else settings_for(path)
@@ -72,6 +79,7 @@ def settings_from(file: Path | None, path: Path | None, seed: int | None = None,
 
 
 def progress() -> AbstractContextManager[None]:
+    """Return a context in which long work shows progress bars on standard error."""
     from rich.console import Console
 
     from analysis.progress import showing_progress
@@ -80,6 +88,7 @@ def progress() -> AbstractContextManager[None]:
 
 
 def show(result: Any) -> None:
+    """Print an analysis's verdict, its warnings and the path of its report."""
     print(("SIMULATED. " if result.simulated else "") + result.verdict)
     for warning in result.warnings:
         print(f"Warning: {warning}")
@@ -87,12 +96,14 @@ def show(result: Any) -> None:
 
 
 def show_study(result: Any) -> None:
+    """Print a study's outcome, and exit with status 1 if a session or a section failed."""
     print(f"{counted(len(result.analysed), 'session')} analysed, {len(result.reused)} reused.\n{result.verdict}")
     failures = result.failed | result.failed_sections
     for name, cause in failures.items():
         print(f"Failed: {name}: {cause}")
+    already_shown = tuple(f"{name} failed" for name in failures)
     for warning in result.warnings:
-        if not warning.startswith(tuple(f"{name} failed" for name in failures)):
+        if not warning.startswith(already_shown):
             print(f"Warning: {warning}")
     if result.simulated_report:
         print(f"The simulated sessions have their own report: {result.simulated_report}")

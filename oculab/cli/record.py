@@ -41,7 +41,7 @@ def check(
     data: Data = Path("data"),
     simulate: Simulate = False,
 ) -> None:
-    """Is this lab ready?"""
+    """Check whether the devices, display and disk are ready."""
     from rich.console import Console
 
     from experiments.checks.results import checks_table
@@ -57,7 +57,8 @@ def run(
     protocol: Annotated[
         str,
         Argument(
-            help="imitation, balls or grid, each also with -short; balls-closed-loop; a TOML file; or a task's .py."
+            help="A built-in protocol, a TOML file, or the .py file of your own task. The built-in ones are "
+            "imitation, balls and grid, each also with -short, and balls-closed-loop."
         ),
     ],
     participant: Annotated[str, Option(help="The participant's ID.")],
@@ -67,15 +68,16 @@ def run(
     seed: Seed = None,
     simulate: Simulate = False,
     headless: Annotated[bool, Option("--headless", help="Simulate without a window, faster than real time.")] = False,
-    resume: Annotated[bool, Option("--resume", help="Go on at the first unfinished run.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Continue at the first unfinished run.")] = False,
     analyze: Annotated[bool, Option("--analyze", help="Write the report afterwards.")] = False,
     mouse: Annotated[bool, Option("--mouse", help="Try the task with the mouse as gaze.")] = False,
     override_checks: Annotated[
-        bool, Option("--override-checks", help="Record although a check fails. This is recorded.")
+        bool, Option("--override-checks", help="Record even if a check fails. The session notes that you did.")
     ] = False,
     monitor: Annotated[bool, Option("--monitor", help="Open the experimenter's window too.")] = False,
     redo: Annotated[
-        list[int] | None, Option(help="With --resume: the number of a finished run to do again. It may be repeated.")
+        list[int] | None,
+        Option(help="With --resume, the number of a finished run to do again. Repeat the option for several runs."),
     ] = None,
     changes: Annotated[list[str] | None, Option("--set", help="Change a setting of the task: NAME=VALUE.")] = None,
 ) -> None:
@@ -97,29 +99,33 @@ def run(
             flush=True,
         )
     result = conduct(header, folder, Options(headless, resume, override_checks, monitor, redo or ()))
-    print(f"The {'SIMULATED ' * header.simulated}session is in {result.folder}")
+    kind = "SIMULATED session" if header.simulated else "session"
+    print(f"The {kind} is in {result.folder}")
     if analyze:
-        import subprocess
-        import sys
-
-        sys.stdout.flush()
-        # In a new process, so that TensorFlow never loads in the one that has drawn.
-        if status := subprocess.call([sys.executable, "-P", "-m", "oculab", "analyze", str(result.folder)]):
-            raise SystemExit(status)
+        _analyse_in_new_process(result.folder)
     if not result.complete:
-        raise SystemExit(
-            "The session is not complete. To go on, give the same command with --resume, and no --redo."
-            if redo
-            else "The session is not complete. To go on, give the same command with --resume."
-        )
+        options = "--resume, and no --redo" if redo else "--resume"
+        raise SystemExit(f"The session is not complete. To go on, give the same command with {options}.")
+
+
+def _analyse_in_new_process(session: Path) -> None:
+    """Run `oculab analyze`. TensorFlow must never load in the process that has drawn the stimuli."""
+    import subprocess
+    import sys
+
+    sys.stdout.flush()
+    status = subprocess.call([sys.executable, "-P", "-m", "oculab", "analyze", str(session)])
+    if status:
+        raise SystemExit(status)
 
 
 def _changed(protocol: Any, changes: list[str]) -> Any:
+    """Apply the NAME=VALUE changes of --set to a protocol. A value is read as TOML, or else as plain text."""
     import tomllib
 
     from protocols.settings import merged
 
-    together: dict[str, Any] = {}  # one change may be valid only with another
+    together: dict[str, Any] = {}  # All are applied at once, since one change may be valid only with another.
     for change in changes:
         name, equals, text = (part.strip() for part in change.partition("="))
         if not equals:
@@ -128,15 +134,22 @@ def _changed(protocol: Any, changes: list[str]) -> Any:
             value = tomllib.loads(f"value = {text}")["value"]
         except ValueError:
             value = text
-        own = hasattr(protocol, "settings") and (name in protocol.settings or not hasattr(protocol, name.split(".")[0]))
-        for key in reversed(["settings", name] if own else name.split(".")):
+        for key in reversed(_keys_of_setting(protocol, name)):
             value = {key: value}
         together = merged(together, value)
     return protocol.replace(**together) if together else protocol
 
 
+def _keys_of_setting(protocol: Any, name: str) -> list[str]:
+    """Return the nested keys that a dotted name stands for. A lab's own task keeps its settings in `settings`."""
+    keys = name.split(".")
+    if hasattr(protocol, "settings") and (name in protocol.settings or not hasattr(protocol, keys[0])):
+        return ["settings", name]
+    return keys
+
+
 def simulate(
-    task: Annotated[str, Argument(help="Whose electrodes: balls, imitation or grid.")] = "balls",
+    task: Annotated[str, Argument(help="The task whose electrodes are simulated: balls, imitation or grid.")] = "balls",
     rig: RigFile = None,
     seed: Seed = None,
     duration: Duration = None,

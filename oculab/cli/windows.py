@@ -11,7 +11,7 @@ from oculab.cli.common import RigFile
 
 
 def _leave() -> None:
-    """liblsl's threads can hold up an ordinary exit while they look for a stream."""
+    """Exit at once. liblsl's threads can delay an ordinary exit while they look for a stream."""
     sys.stdout.flush()
     os._exit(0)
 
