@@ -19,8 +19,10 @@ CARD = "model.json"
 
 @dataclass(frozen=True)
 class ModelCard:
+    """The description of a saved model, as it stands in `model.json`."""
+
     kind: str
-    """intent, eog or gaze."""
+    """The analysis that made the model: intent, eog or gaze."""
     method: str
     ch_names: list[str]
     sfreq: float
@@ -28,14 +30,15 @@ class ModelCard:
     simulated: bool
     """Whether it was trained on simulated data."""
     trained_on: list[str] = field(default_factory=list)
-    """Sessions or files, so that a score on its own training data can be refused."""
+    """The sessions or files that it was trained on, so that a score on its own training data can be refused."""
     details: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
     format: int = FORMAT
 
     def rows_in(self, ch_names: Sequence[str], source: object) -> list[int]:
-        """Where this model's channels are among a recording's."""
-        rows, missing = [], []
+        """Return the index of each of the model's channels in a recording's `ch_names`. Errors name the `source`."""
+        rows = []
+        missing = []
         for name in self.ch_names:
             try:
                 rows.append(find_channel(name, ch_names))
@@ -50,7 +53,7 @@ class ModelCard:
 
 
 def save_model(folder: Path, card: ModelCard, arrays: dict[str, Any], networks: Sequence[Any] = ()) -> Path:
-    """The card goes last, so that a folder with a card is whole."""
+    """Save a model in `folder`. The card is written last, so that a folder with a card is always complete."""
     folder.mkdir(parents=True, exist_ok=True)
     np.savez(folder / "arrays.npz", **arrays)
     for number, network in enumerate(networks, 1):
@@ -60,14 +63,16 @@ def save_model(folder: Path, card: ModelCard, arrays: dict[str, Any], networks: 
 
 
 def model_folder(path: Path) -> Path:
-    """A model may be named by its folder, its card, or the analysis that made it."""
-    for folder in (path.parent if path.name == CARD else path, path / "model", path / "analysis" / "model"):
+    """Find a model's folder. `path` may be that folder, its card, or the analysis or session that holds it."""
+    given = path.parent if path.name == CARD else path
+    for folder in (given, path / "model", path / "analysis" / "model"):
         if (folder / CARD).is_file():
             return folder
     raise OculabError(f"{path} holds no {CARD}. Give the `model` folder that an analysis wrote.")
 
 
 def load_card(path: Path, kind: str | None = None) -> ModelCard:
+    """Read a model's card. If `kind` is given, a model of any other kind is refused."""
     file = model_folder(path) / CARD
     try:
         content = json.loads(file.read_text(encoding="utf-8-sig"))
@@ -82,6 +87,7 @@ def load_card(path: Path, kind: str | None = None) -> ModelCard:
 
 
 def load_arrays(file: Path) -> dict[str, np.ndarray]:
+    """Read the arrays of an .npz file. Pickled objects are refused, since loading them could run code."""
     try:
         with file.open("rb") as handle, np.load(handle, allow_pickle=False) as arrays:
             return dict(arrays)
@@ -90,6 +96,7 @@ def load_arrays(file: Path) -> dict[str, np.ndarray]:
 
 
 def load_networks(folder: Path, count: int) -> list[Any]:
+    """Load a model's `count` Keras networks. TensorFlow is imported only if there are any."""
     if not count:
         return []
     from analysis.backend import keras

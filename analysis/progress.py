@@ -1,4 +1,4 @@
-"""Progress bars for long work. They show only where the command line has asked for them."""
+"""Progress bars for long work. They are shown only if the command line has asked for them."""
 
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ _bars: ContextVar[Progress | None] = ContextVar("bars", default=None)
 
 @contextmanager
 def showing_progress(console: Console | None) -> Iterator[None]:
-    """With None, nothing shows inside."""
+    """Show progress on `console` within this context. With None, no progress is shown."""
     bars = Progress(console=console, transient=True) if console else None
     token = _bars.set(bars)
     try:
@@ -25,17 +25,18 @@ def showing_progress(console: Console | None) -> Iterator[None]:
 
 
 def announce(text: str) -> None:
-    """A result that is known while the work goes on."""
+    """Print a result that is already known while the work continues."""
     if bars := _bars.get():
         bars.console.print(escape(text), soft_wrap=True)
 
 
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """Yield the items, and show a progress bar meanwhile. `total` is their number, if they have no length."""
     bars = _bars.get()
     if bars is None:
         yield from items
         return
-    if not bars.console.is_terminal:  # a log gets a line for each step, and no animation
+    if not bars.console.is_terminal:  # A log file gets one line for each step, and no animation.
         bars.console.print(escape(description) + " ...")
         yield from items
         return

@@ -1,4 +1,4 @@
-"""Finding what a path stands for."""
+"""Finding the file or session that a path refers to."""
 
 from pathlib import Path
 
@@ -8,17 +8,13 @@ from protocols.session.folder import SessionFolder, find_sessions
 
 
 def locate(path: Path) -> Path:
-    """A file as it is; a session folder also from above, if there is just one."""
+    """Return a file or a session folder as it is. For any other folder, return the only session below it."""
     if not path.exists():
         raise OculabError(f"{path} does not exist. Check the path.")
     if is_file(path) or SessionFolder(path).exists:
         return path
     found = [folder.path for folder in find_sessions(path)]
-    if len(found) != 1:
-        fix = (
-            f"Give one of them, or use `oculab study`: {listing(found)}"
-            if found
-            else "Give a session folder or a file."
-        )
-        raise OculabError(f"{path} holds {len(found)} sessions. {fix}")
-    return found[0]
+    if len(found) == 1:
+        return found[0]
+    fix = f"Give one of them, or use `oculab study`: {listing(found)}" if found else "Give a session folder or a file."
+    raise OculabError(f"{path} holds {len(found)} sessions. {fix}")

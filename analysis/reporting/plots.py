@@ -1,5 +1,6 @@
-"""The look of every figure: Okabe and Ito's colours, which the colour-blind can tell apart."""
+"""The look of every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
+import math
 from typing import Any
 
 import mne
@@ -8,22 +9,26 @@ from matplotlib.figure import Figure
 
 from analysis.montage import placed
 
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-    "#555555",
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+GREY = "#555555"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 MARKS = "osD^vPX"
 
+_WIDTH_INCHES = 9
+_MAX_MAP_INCHES = 2.2
+_LEAST_MAP_ELECTRODES = 6
+_LEAST_WHOLE_HEAD_ELECTRODES = 32  # With fewer, a map is coloured only near the electrodes.
+_MOST_MARKED_ELECTRODES = 64  # With more, their positions are not marked.
+
 
 def new_figure(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> tuple[Figure, np.ndarray]:
-    """A figure as wide as the report, and its axes as a flat array."""
-    figure = Figure(figsize=(9, height), layout="constrained")
+    """Make a figure as wide as the report and `height` inches high. Return it, and its axes as a flat array."""
+    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -31,13 +36,17 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 3.4, **options: 
 
 
 def scalp_maps(info: Any, maps: dict[str, np.ndarray], label: str, columns: int = 4) -> Figure | None:
-    """On one colour scale. None where the electrodes' positions are not known."""
+    """Draw scalp maps on one colour scale. `maps` gives, for each title, one value for each channel of `info`.
+
+    Return None if the positions of too few electrodes are known.
+    """
     rows = placed(info)
-    if len(rows) < 6 or not maps:
+    if len(rows) < _LEAST_MAP_ELECTRODES or not maps:
         return None
     columns = min(columns, max(len(maps), 2))
-    lines = -(-len(maps) // columns)
-    figure, axes = new_figure(lines, columns, 0.4 + lines * min(2.2, 9 / columns))
+    lines = math.ceil(len(maps) / columns)
+    map_inches = min(_MAX_MAP_INCHES, _WIDTH_INCHES / columns)
+    figure, axes = new_figure(lines, columns, 0.4 + lines * map_inches)
     limit = max(float(np.abs(values[rows]).max()) for values in maps.values()) or 1.0
     for ax in axes[len(maps) :]:
         ax.set_axis_off()
@@ -50,8 +59,8 @@ def scalp_maps(info: Any, maps: dict[str, np.ndarray], label: str, columns: int 
                 vlim=(-limit, limit),
                 cmap="RdBu_r",
                 contours=0,
-                extrapolate="local" if len(rows) < 32 else "head",
-                sensors=len(rows) < 65,
+                extrapolate="local" if len(rows) < _LEAST_WHOLE_HEAD_ELECTRODES else "head",
+                sensors=len(rows) <= _MOST_MARKED_ELECTRODES,
                 show=False,
             )
         ax.set_title(title, fontsize=10)

@@ -1,4 +1,4 @@
-"""A report's sentences, which stand as Jinja macros in a .j2 file beside the module that uses them."""
+"""A report's sentences. They are Jinja macros, in a .j2 file beside the module that uses them."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,20 +12,29 @@ from protocols.errors import counted, listing
 
 
 class Prose:
+    """The macros of one .j2 file, as methods. Each returns its text as one line."""
+
     def __init__(self, file: Path) -> None:
         self._file = file
 
     @cached_property
     def _macros(self) -> Any:
-        environment = jinja2.Environment(undefined=jinja2.StrictUndefined)  # the page escapes what it is given
-        helpers = {"counted": counted, "listing": listing, "with_interval": with_interval}
-        return environment.from_string(self._file.read_text(encoding="utf-8"), helpers).module
+        # Nothing is escaped here, because the report's page escapes all text that it is given.
+        environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
+        functions = {"counted": counted, "listing": listing, "with_interval": with_interval}
+        return environment.from_string(self._file.read_text(encoding="utf-8"), functions).module
 
     def __getattr__(self, name: str) -> Callable[..., str]:
         if name.startswith("_"):
             raise AttributeError(name)
-        return lambda *values: " ".join(getattr(self._macros, name)(*values).split())
+
+        def render(*values: Any) -> str:
+            macro = getattr(self._macros, name)
+            return " ".join(macro(*values).split())
+
+        return render
 
 
 def prose(module_file: str) -> Prose:
+    """Return the macros of the .j2 file that has this module's name. Call it as `prose(__file__)`."""
     return Prose(Path(module_file).with_suffix(".j2"))

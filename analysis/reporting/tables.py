@@ -13,8 +13,13 @@ _TEXT_COLUMNS = {"participant": str, "session": str}
 
 
 class Scores:
+    """Collects the rows of `scores.tsv` for one participant and analysis. `default` names the recommended method."""
+
     def __init__(self, participant: str, analysis: str, default: str, simulated: bool) -> None:
-        self._participant, self._analysis, self._default, self._simulated = participant, analysis, default, simulated
+        self._participant = participant
+        self._analysis = analysis
+        self._default = default
+        self._simulated = simulated
         self._rows: list[tuple[Any, ...]] = []
 
     def add(
@@ -26,6 +31,7 @@ class Scores:
         n: int,
         interval: tuple[float, float] = (np.nan, np.nan),
     ) -> None:
+        """Add one score. `n` is the number of observations behind it, and `interval` its confidence interval."""
         row = (self._participant, self._analysis, method, subset, metric, float(value), *interval, n)
         self._rows.append((*row, method == self._default, self._simulated))
 
@@ -35,7 +41,7 @@ class Scores:
 
 
 def mean_interval(values: Any) -> tuple[float, float]:
-    """The 95% confidence interval of a mean of independent values."""
+    """Return the 95% confidence interval of the mean of independent values, from the t distribution."""
     values = np.asarray(values, float)
     if len(values) < 2:
         return np.nan, np.nan
@@ -44,19 +50,27 @@ def mean_interval(values: Any) -> tuple[float, float]:
 
 
 def with_interval(value: float, low: float, high: float, digits: int = 2) -> str:
-    return f"{value:.{digits}f}" + ("" if np.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
+    """Write a value as "0.71 (0.65 to 0.77)", or without the brackets if the interval is NaN."""
+    text = f"{value:.{digits}f}"
+    if np.isnan(low):
+        return text
+    return f"{text} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def as_text(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running a user's text as a formula."""
+    """Make a cell safe for a TSV file: truth values become words, and text loses its tabs and line breaks."""
     if isinstance(cell, bool | np.bool_):
         return "true" if cell else "false"
     if isinstance(cell, str):
-        return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + " ".join(cell.replace("\t", " ").splitlines())
+        text = " ".join(cell.replace("\t", " ").splitlines())
+        if cell.lstrip(" ").startswith(_FORMULA_STARTS):
+            return "'" + text  # The apostrophe keeps a spreadsheet from running a user's text as a formula.
+        return text
     return cell
 
 
 def write_tsv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as tab-separated UTF-8, with nine significant digits."""
     safe = table.copy()
     for name in table.columns:
         if table[name].dtype.kind not in "iuf":
@@ -65,5 +79,5 @@ def write_tsv(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_tsv(path: Path) -> pd.DataFrame:
-    """IDs stay text, so 01 is not 1 and NA is not missing."""
+    """Read a table. IDs stay text, so that 01 does not become 1, and NA is not taken for a missing value."""
     return pd.read_csv(path, sep="\t", dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""], encoding="utf-8")

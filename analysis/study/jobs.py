@@ -1,4 +1,4 @@
-"""One job a session, run here, on this machine's cores, or on a Dask cluster that shares the file system."""
+"""Running one job for each session: in this process, on several cores, or on a Dask cluster that shares the files."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -12,26 +12,30 @@ from protocols.errors import OculabError
 from protocols.tasks.base import BaseProtocol
 from protocols.version import __version__
 
+_SCHEDULER_TIMEOUT_S = 15
+
 
 @dataclass(frozen=True)
 class Job:
+    """What a worker needs to analyse one session."""
+
     session: Path
     out: Path
     key: str
     settings: str
-    """As JSON, which any worker can read."""
+    """The analysis settings as JSON, which any worker can read."""
     settings_origin: str
     version: str = __version__
 
 
 class Section(NamedTuple):
-    """A task's place in a study."""
+    """A task's section in the study's report."""
 
     rank: int
     title: str
     settings: str
     add: str
-    """The function that writes it, as module:name."""
+    """The function that writes the section, as "module:name"."""
 
 
 class Study(NamedTuple):
@@ -42,7 +46,7 @@ class Study(NamedTuple):
 
 
 def attempt(job: Job, analyse: Callable[[Job, AnalysisSettings], None], share_cores: bool) -> str:
-    """An empty string, or why the session failed."""
+    """Run one job. Return why it failed, or an empty string. `share_cores` says that other jobs run at once."""
     if share_cores:
         os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1")
     from threadpoolctl import threadpool_limits
@@ -53,21 +57,23 @@ def attempt(job: Job, analyse: Callable[[Job, AnalysisSettings], None], share_co
                 f"A worker needs oculab {job.version} and the folder {job.session}; it has oculab {__version__}."
             )
         settings = AnalysisSettings.model_validate_json(job.settings).coming_from(job.settings_origin)
-        with threadpool_limits(1), showing_progress(None):  # one thread everywhere, so the sums come out the same
+        # Every job uses one thread, so that floating-point sums are the same however the study is run.
+        with threadpool_limits(1), showing_progress(None):
             analyse(job, settings)
-    except Exception as error:  # One session's surprise must not cost the others.
+    except Exception as error:  # An unexpected error in one session must not stop the others.
         return describe_failure(error)
     return ""
 
 
 def describe_failure(error: Exception) -> str:
+    """Describe an error for the report. One that oculab did not raise on purpose is called unexpected."""
     if isinstance(error, OculabError):
         return str(error)
     return f"Unexpected {type(error).__name__}: {error}"
 
 
 def run_jobs(run_job: Callable[..., str], jobs: list[Job], n_jobs: int, scheduler: str | None) -> Iterator[str]:
-    """Each job's outcome, in order."""
+    """Run the jobs, and yield in order why each failed, or an empty string."""
     if not jobs:
         return
     if scheduler:
@@ -80,19 +86,21 @@ def run_jobs(run_job: Callable[..., str], jobs: list[Job], n_jobs: int, schedule
         yield from (run_job(job, share_cores=False) for job in jobs)
         return
     with joblib.parallel_config("loky", inner_max_num_threads=1):
-        yield from joblib.Parallel(workers, return_as="generator")(joblib.delayed(run_job)(job) for job in jobs)
+        parallel = joblib.Parallel(workers, return_as="generator")
+        yield from parallel(joblib.delayed(run_job)(job) for job in jobs)
 
 
 def _on_cluster(run_job: Callable[..., str], jobs: list[Job], address: str) -> Iterator[str]:
     from distributed import Client
 
     try:
-        client = Client(address, timeout=15, set_as_default=False)
+        client = Client(address, timeout=_SCHEDULER_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OculabError(f"No Dask scheduler answers at {address} ({error}). Start one, or use --jobs.") from None
     with client:
-        for future in [client.submit(run_job, job, pure=False) for job in jobs]:
+        futures = [client.submit(run_job, job, pure=False) for job in jobs]
+        for future in futures:
             try:
                 yield future.result()
-            except Exception as error:  # Dask has already given the job of a dead worker to others
+            except Exception as error:  # If a worker died, Dask has already tried its job on others.
                 yield f"The cluster could not run it: {error}"
