@@ -54,7 +54,7 @@ _HOMES = {
     "oculab.decoding": ("live", "load_decoder"),
     "oculab.demonstration": ("demo",),
     "experiments.own.api": ("Participant", "Shown", "Stage", "Task"),
-    "protocols.rig": ("load_rig",),
+    "protocols.rig.settings": ("load_rig",),
     "analysis.settings": ("load_settings",),
     "protocols.errors": ("OculabError",),
     "protocols.version": ("__version__",),

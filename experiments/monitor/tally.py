@@ -1,7 +1,8 @@
-"""Usable trials and their running average. A quick estimate: the report also judges pursuits and speech."""
+"""Usable trials and their running average. This is a quick estimate: the report also judges pursuits and speech."""
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -11,15 +12,32 @@ from protocols.session.markers import Marker
 from protocols.tasks.balls import INTENTIONAL
 
 SITE = "POz"
-_MAX_RANGE_V = 150e-6
-_POINTS = 100
-# For each event: the span that is averaged, its baseline, and the span whose range is judged.
-_SPANS = {"trigger": ((-0.8, 0.4), (-0.7, -0.2), (-0.45, 0.0)), "event": ((-0.2, 0.8), (-0.2, 0.0), (-0.2, 0.8))}
-_COUNTED = ("dot", "movement")
+_MAX_RANGE_V = 150e-6  # An epoch with a larger peak-to-peak amplitude holds an artefact.
+_POINTS = 100  # The average has this many points in time.
+_MIN_SAMPLE_SHARE = 0.95  # An epoch with fewer of its samples is not usable.
+_SMOOTHING_S = 0.02
+
+
+class _Spans(NamedTuple):
+    """The spans of an epoch, in seconds from its event."""
+
+    epoch: tuple[float, float]
+    baseline: tuple[float, float]
+    judged: tuple[float, float]
+    """Artefacts are looked for in this span."""
+
+
+_SPANS = {
+    "trigger": _Spans(epoch=(-0.8, 0.4), baseline=(-0.7, -0.2), judged=(-0.45, 0.0)),
+    "event": _Spans(epoch=(-0.2, 0.8), baseline=(-0.2, 0.0), judged=(-0.2, 0.8)),
+}
+_COUNTED = ("dot", "movement")  # These events are counted, but not averaged.
 
 
 @dataclass
 class Count:
+    """The trials of one condition. `total` is the sum of `waves` epochs at `SITE`, in volts."""
+
     usable: int = 0
     seen: int = 0
     waves: int = 0
@@ -27,21 +45,39 @@ class Count:
 
 
 def _slope(seconds: np.ndarray, volts: np.ndarray) -> float:
-    """Of all that is kept of a channel. A run's drift would otherwise look like a wave."""
+    """Return the drift of all that is kept of a channel, in volts a second. Left in, it would look like a wave."""
     half = int(np.isfinite(seconds).sum()) // 2
-    (early, late), (then, now) = (each[-2 * half :].reshape(2, half) for each in (volts, seconds))
-    return float(np.median(late - early) / np.median(now - then))
+    early_volts, late_volts = volts[-2 * half :].reshape(2, half)
+    early_seconds, late_seconds = seconds[-2 * half :].reshape(2, half)
+    return float(np.median(late_volts - early_volts) / np.median(late_seconds - early_seconds))
+
+
+def _within(seconds: np.ndarray, span: tuple[float, float]) -> np.ndarray:
+    start, stop = span
+    return (seconds >= start) & (seconds <= stop)
+
+
+def _is_wrong_ball(marker: Marker) -> bool:
+    """Return whether a trigger was on the fast ball, or on another ball than the one to be selected."""
+    fields = marker.fields
+    unwanted = fields.get("condition") in INTENTIONAL and not fields.get("wanted")
+    return bool(fields.get("fast") or unwanted)
 
 
 class Tally:
+    """Counts and averages the trials of each condition. Practice and discarded runs are left out."""
+
     def __init__(self) -> None:
         self._runs: dict[int, dict[str, Count]] = {}
         self._waiting: deque[tuple[Marker, dict[str, Count]]] = deque()
         self._current: dict[str, Count] | None = None
         self.seconds = np.zeros(0)
+        """The time axis of the averages."""
         self.changes = 0
+        """This grows with each change, so that the display knows when to draw again."""
 
     def see(self, marker: Marker) -> None:
+        """Follow the runs, and queue each trial until its samples have come."""
         if marker.event == "run_start":
             self._runs[marker["run"]] = {}
             self._current = None if marker["practice"] else self._runs[marker["run"]]
@@ -52,40 +88,56 @@ class Tally:
             self._waiting.append((marker, self._current))
 
     def update(self, signals: Signals | None) -> None:
+        """Count the waiting trials whose epochs are complete. Without signals, no trial is judged for artefacts."""
         while self._waiting:
             marker, counts = self._waiting[0]
             spans = _SPANS.get(marker.event)
-            if signals and signals.times[-1] < marker.time + (spans[0][1] if spans else 0.0):
+            epoch_end_s = spans.epoch[1] if spans else 0.0
+            if signals and signals.times[-1] < marker.time + epoch_end_s:
                 return
             self._waiting.popleft()
-            count = counts.setdefault(marker.label.removeprefix(f"{marker.event}/"), Count())
-            fields = marker.fields
-            wrong = fields.get("fast") or (fields.get("condition") in INTENTIONAL and not fields.get("wanted"))
-            count.seen, self.changes = count.seen + 1, self.changes + 1
-            if not wrong:
-                count.usable += self._add(count, marker.time, spans, signals) if signals and spans else 1
+            condition = marker.label.removeprefix(f"{marker.event}/")
+            count = counts.setdefault(condition, Count())
+            count.seen += 1
+            self.changes += 1
+            if _is_wrong_ball(marker):
+                continue
+            usable = self._add(count, marker.time, spans, signals) if signals and spans else True
+            if usable:
+                count.usable += 1
 
-    def _add(self, count: Count, time: float, spans: tuple[tuple[float, float], ...], signals: Signals) -> bool:
+    def _add(self, count: Count, time: float, spans: _Spans, signals: Signals) -> bool:
+        """Return whether the epoch is usable. If it is, and the electrode at `SITE` is good, add it to the sum."""
         since = signals.times - time
-        whole, baseline, judged = ((since >= start) & (since <= stop) for start, stop in spans)
-        rows = [row for row, name in enumerate(signals.names) if name in signals.states and not signals.states[name]]
-        if not rows or whole.sum() < 0.95 * np.ptp(spans[0]) * signals.sfreq:
+        in_epoch = _within(since, spans.epoch)
+        epoch_seconds = since[in_epoch]
+        good_rows = [
+            row for row, name in enumerate(signals.names) if name in signals.states and not signals.states[name]
+        ]
+        if not good_rows or in_epoch.sum() < _MIN_SAMPLE_SHARE * np.ptp(spans.epoch) * signals.sfreq:
             return False
-        smooth = uniform_filter1d(signals.volts[:, whole], max(1, round(0.02 * signals.sfreq)))
-        if np.ptp(smooth[rows][:, judged[whole]], axis=1).max() > _MAX_RANGE_V:
+        smoothing_samples = max(1, round(_SMOOTHING_S * signals.sfreq))
+        smooth = uniform_filter1d(signals.volts[:, in_epoch], smoothing_samples)
+        judged = smooth[good_rows][:, _within(epoch_seconds, spans.judged)]
+        if np.ptp(judged, axis=1).max() > _MAX_RANGE_V:
             return False
-        if SITE in signals.names and (row := signals.names.index(SITE)) in rows:
-            self.seconds = np.linspace(*spans[0], _POINTS)
-            wave = smooth[row] - _slope(since, signals.volts[row]) * since[whole]
-            count.total += np.interp(self.seconds, since[whole], wave - wave[baseline[whole]].mean())
+        row = signals.names.index(SITE) if SITE in signals.names else None
+        if row is not None and row in good_rows:
+            self.seconds = np.linspace(*spans.epoch, _POINTS)
+            wave = smooth[row] - _slope(since, signals.volts[row]) * epoch_seconds
+            baseline = wave[_within(epoch_seconds, spans.baseline)].mean()
+            count.total += np.interp(self.seconds, epoch_seconds, wave - baseline)
             count.waves += 1
         return True
 
     def counts(self) -> dict[str, Count]:
+        """Return each condition's trials, summed over the runs."""
         sums: dict[str, Count] = {}
-        for name, count in (item for run in self._runs.values() for item in run.items()):
-            old = sums.get(name, Count())
-            sums[name] = Count(
-                old.usable + count.usable, old.seen + count.seen, old.waves + count.waves, old.total + count.total
-            )
+        for run in self._runs.values():
+            for condition, count in run.items():
+                summed = sums.setdefault(condition, Count())
+                summed.usable += count.usable
+                summed.seen += count.seen
+                summed.waves += count.waves
+                summed.total += count.total
         return sums

@@ -43,7 +43,7 @@ class Options:
 
 @dataclass(frozen=True)
 class SessionResult:
-    """What `run` leaves behind."""
+    """The result of `run`: the session's folder, and whether all its runs were done."""
 
     folder: Path
     complete: bool
@@ -53,10 +53,15 @@ class SessionResult:
 def new_header(
     protocol: Protocol, rig: Rig, participant: str, session: str, seed: int | None, simulated: bool
 ) -> SessionHeader:
+    """Make the header of a new session.
+
+    Without a seed, the participant's ID chooses the simulated person, and both IDs together choose the stimuli.
+    """
     if seed is not None and seed < 0:
         raise OculabError(f"The seed {seed} is negative. Give 0 or more.")
     if simulated:
-        rig = rehearsal_rig(rig, zlib.crc32(participant.encode()) if seed is None else seed)
+        person = zlib.crc32(participant.encode()) if seed is None else seed
+        rig = rehearsal_rig(rig, person)
     if seed is None:
         seed = zlib.crc32(f"{participant}/{session}".encode())
     started = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -64,25 +69,40 @@ def new_header(
 
 
 def resumed_header(folder: SessionFolder, wanted: SessionHeader, seed: int | None, new_rig: bool) -> SessionHeader:
-    """The stored session goes on with its own seed and stimuli. Its devices may have been replaced."""
+    """Return the header with which a stored session goes on.
+
+    The session keeps its seed and its stimuli. With `new_rig`, it takes the devices from the `wanted` header.
+    """
     if not folder.exists:
         raise OculabError(
             f"There is no session to resume in {folder.path}. Check the IDs and --data, or drop --resume."
         )
     stored = folder.header()
-    before, now = (header.protocol.model_dump(exclude={"name"}) for header in (stored, wanted))
-    if changed := [key for key in before if before[key] != now.get(key)]:
+    _require_same_protocol(stored.protocol, wanted.protocol)
+    if seed not in (None, stored.seed):
+        raise OculabError(f"This session's seed is {stored.seed}, not {seed}. Resume without --seed.")
+    # The two protocols are equal, but only the one that was just loaded knows which file it came from.
+    protocol = wanted.protocol.replace(name=stored.protocol.name)
+    header = replace(stored, protocol=protocol)
+    if not new_rig:
+        return header
+    if wanted.rig.screen != stored.rig.screen:
+        raise OculabError(
+            "The rig's screen differs from this session's, so the stimuli would differ too. Resume without --rig."
+        )
+    rig = wanted.rig.replace(simulation={"person": stored.rig.simulation.person})
+    return replace(header, rig=rig)
+
+
+def _require_same_protocol(stored: Protocol, wanted: Protocol) -> None:
+    """Refuse a protocol that differs from the stored one in anything but its name."""
+    stored_settings = stored.model_dump(exclude={"name"})
+    wanted_settings = wanted.model_dump(exclude={"name"})
+    changed = [key for key, value in stored_settings.items() if value != wanted_settings.get(key)]
+    if changed:
         raise OculabError(
             f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original."
         )
-    if seed not in (None, stored.seed):
-        raise OculabError(f"This session's seed is {stored.seed}, not {seed}. Resume without --seed.")
-    stored = replace(stored, protocol=wanted.protocol.replace(name=stored.protocol.name))  # which knows its file
-    if not new_rig:
-        return stored
-    if wanted.rig.screen != stored.rig.screen:
-        raise OculabError("The rig's screen differs from this session's, so the stimuli would. Resume without --rig.")
-    return replace(stored, rig=wanted.rig.replace(simulation={"person": stored.rig.simulation.person}))
 
 
 def run_session(
@@ -93,7 +113,10 @@ def run_session(
     terminal: rich.console.Console,
     options: Options,
 ) -> SessionResult:
-    """The folder is locked first, so that a second oculab neither judges a live session nor opens a window over it."""
+    """Check the lab, and record the runs of the session that are still to be done.
+
+    The folder is locked first, so that a second oculab neither judges a live session nor opens a window over it.
+    """
     if options.monitor and options.headless:
         raise OculabError("A headless session runs faster than anyone can watch. Give --simulate with --monitor.")
     if options.redo and not options.resume:
@@ -101,7 +124,8 @@ def run_session(
     busy = f"{folder.path} is being recorded by another oculab. Let that one finish, or end it first."
     try:
         with locked_folder(folder.path, busy):
-            return SessionResult(folder.path, _run_locked(header, folder, task, cast, terminal, options))
+            complete = _run_locked(header, folder, task, cast, terminal, options)
+            return SessionResult(folder.path, complete)
     except KeyboardInterrupt:
         raise OculabError(f"Stopped by Ctrl-C.{_way_back(folder)}") from None
     except OSError as error:
@@ -117,7 +141,7 @@ def _run_locked(
     terminal: rich.console.Console,
     options: Options,
 ) -> bool:
-    """Returns whether the session is complete."""
+    """Open the devices, check them and record. Return whether the session is complete."""
     if folder.exists and not options.resume:
         raise OculabError(
             f"{folder.path} already holds a session, and it is never overwritten. "
@@ -155,6 +179,7 @@ def _record(
     earlier: list[Attempt],
     options: Options,
 ) -> bool:
+    """Start a new recording and conduct the runs. Return whether the session is complete."""
     if "gaze" in site.devices:
         gaze = header.rig.gaze.for_stream(site.devices["gaze"])
         header = replace(header, rig=header.rig.replace(gaze=gaze.model_dump()))
@@ -175,11 +200,13 @@ def _record(
 
 
 def _add_keys_of(link: MonitorLink, wiring: Wiring) -> None:
+    """Let the keys that are pressed in the monitor count like those of the task's window."""
     own_keys = wiring.keys
     wiring.keys = lambda: own_keys() + link.keys()
 
 
 def _open_site(header: SessionHeader, folder: SessionFolder, cast: Cast, resources: ExitStack, headless: bool) -> Site:
+    """Open the lab's window and devices, or their stand-ins for a headless session."""
     day = f"{header.seed}/{header.session}/{len(folder.recordings())}"
     if headless:
         from experiments.wirings.headless import Headless
@@ -195,13 +222,14 @@ def _open_site(header: SessionHeader, folder: SessionFolder, cast: Cast, resourc
 
 
 def _restore_header(folder: SessionFolder, header: SessionHeader) -> None:
-    """A recording that was rescued from a deleted folder needs its header again."""
+    """Write the header again if the recording was rescued from a deleted folder."""
     if folder.recordings() and not folder.exists:
         with suppress(OSError):
             folder.create(header)
 
 
 def _way_back(folder: SessionFolder) -> str:
+    """Return the advice on resuming that ends an error message, if there is a session to resume."""
     if not folder.exists:
         return ""
     return f"\nWhat was recorded is safe in {folder.path}. To go on, give the same command with --resume."

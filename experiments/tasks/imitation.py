@@ -13,6 +13,8 @@ from stimuli.views import BlackView, FaceView, TextView
 
 
 class ImitationTask(Task):
+    """Each trial has a countdown, a face whose movement the participant copies, and a black screen."""
+
     def __init__(self, protocol: ImitationProtocol, rig: Rig) -> None:
         self.protocol = protocol
         for movement, file in protocol.media.items():
@@ -20,32 +22,49 @@ class ImitationTask(Task):
                 raise OculabError(f"The example for {movement}, {file}, does not exist. Correct media in the protocol.")
 
     def length_s(self, run: Run) -> float:
-        p = self.protocol
-        return p.repeats * len(p.movements) * (p.countdown_s + p.movement_s + p.black_s)
+        protocol = self.protocol
+        trial_s = protocol.countdown_s + protocol.movement_s + protocol.black_s
+        return protocol.repeats * len(protocol.movements) * trial_s
 
     def introduce(self, stage: Stage, run: Run) -> None:
-        for movement in self.protocol.media:  # a file that cannot be shown stops the session now, not halfway
+        # A file that cannot be shown should stop the session now, and not halfway through the run.
+        for movement in self.protocol.media:
             stage.prepare(self._example(movement))
         stage.wait(self.protocol.texts.instructions, "Next is the imitation task.")
 
     def perform(self, stage: Stage, run: Run) -> None:
-        protocol, rng = self.protocol, stage.rng("order", run.number)
-        orders = [rng.permutation(len(protocol.movements)) for _ in range(protocol.repeats)]
-        movements = [protocol.movements[index] for order in orders for index in order]
+        protocol = self.protocol
+        movements = self._shuffled_movements(stage, run)
         for trial, movement in enumerate(movements, 1):
             example = self._example(movement)
             stage.console.say(f"Trial {trial} of {len(movements)}. Check that they copy: {example.text}")
             stage.prepare(example)
+
             stage.mark("countdown", trial=trial, movement=movement, light=True)
-            for left in range(protocol.countdown_s, 0, -1):
-                stage.hold(TextView(protocol.texts.ready, large=str(left)), 1.0)
+            for seconds_left in range(protocol.countdown_s, 0, -1):
+                stage.hold(TextView(protocol.texts.ready, large=str(seconds_left)), 1.0)
+
             stage.mark("movement", trial=trial, movement=movement, cycle_s=protocol.cycle_s, light=True)
-            started = stage.clock
-            while (elapsed_s := stage.clock - started) < protocol.movement_s - stage.period_s / 2:
-                stage.flip(replace(example, elapsed_s=elapsed_s))
+            self._animate(stage, example)
+
             stage.mark("black", trial=trial, movement=movement, light=True)
             stage.hold(BlackView(), protocol.black_s)
 
+    def _shuffled_movements(self, stage: Stage, run: Run) -> list[Movement]:
+        """Return the run's trials. Each repeat holds every movement once, in a new random order."""
+        rng = stage.rng("order", run.number)
+        movements: list[Movement] = []
+        for _ in range(self.protocol.repeats):
+            order = rng.permutation(len(self.protocol.movements))
+            movements.extend(self.protocol.movements[index] for index in order)
+        return movements
+
+    def _animate(self, stage: Stage, example: FaceView) -> None:
+        started = stage.clock
+        while stage.clock - started < self.protocol.movement_s - stage.period_s / 2:
+            stage.flip(replace(example, elapsed_s=stage.clock - started))
+
     def _example(self, movement: Movement) -> FaceView:
         protocol = self.protocol
-        return FaceView(movement, getattr(protocol.texts, movement), protocol.cycle_s, protocol.media.get(movement))
+        text = getattr(protocol.texts, movement)
+        return FaceView(movement, text, protocol.cycle_s, protocol.media.get(movement))

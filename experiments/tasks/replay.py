@@ -9,33 +9,45 @@ from protocols.rig.streams import MARKERS, SCENE
 from protocols.session import scene
 from protocols.session.folder import SessionHeader
 from protocols.session.markers import decode_stream
-from protocols.session.runs import attempts
+from protocols.session.runs import Attempt, attempts
 from protocols.tasks.balls import BallsProtocol
 from protocols.tasks.selection import Selector
 from protocols.xdf.read import read_xdf
 
 
 def replay_triggers(path: Path) -> list[tuple[int, int]]:
-    """The frame number and ball of each trigger that the recorded positions and gaze lead to."""
-    streams = {s.info.name: s for s in read_xdf(path, lambda info: info.name in (MARKERS, SCENE)).streams}
+    """Return the frame number and the ball of each trigger that the recorded positions and gaze lead to."""
+    recording = read_xdf(path, lambda info: info.name in (MARKERS, SCENE))
+    streams = {stream.info.name: stream for stream in recording.streams}
     if MARKERS not in streams or SCENE not in streams:
         raise OculabError(f"{path} lacks the streams {MARKERS} and {SCENE}, so it cannot be replayed.")
-    rows, stamps = streams[SCENE].values, streams[SCENE].stamps
+    markers = decode_stream(streams[MARKERS].values, streams[MARKERS].stamps)
     triggers = []
-    for attempt in attempts(decode_stream(streams[MARKERS].values, streams[MARKERS].stamps)):
+    for attempt in attempts(markers):
         header = SessionHeader.from_dict(attempt.start.fields, path)
-        if not (isinstance(header.protocol, BallsProtocol) and (starts := attempt.events("balls_start"))):
-            continue
-        ends = attempt.events("balls_end", "run_end")
-        frames, shown = rows[:, scene.FRAME], ~np.isnan(rows[:, -1])
-        during = shown & (frames >= starts[0]["frame"]) & (frames < (ends[0]["frame"] if ends else np.inf))
-        verdicts = attempt.events("verdict")
-        released = {marker["frame"] for marker in verdicts if not marker["accepted"]}
-        selector, ball = Selector.of(header.protocol, header.rig), 0
-        for index in np.flatnonzero(during):
-            if ball:  # a decision shows on the next frame of balls
-                triggers.append((int(frames[index]), ball))
-            if int(frames[index]) in released:
-                selector.release()
-            ball = selector.update(float(stamps[index]), rows[index])
+        if isinstance(header.protocol, BallsProtocol) and attempt.events("balls_start"):
+            selector = Selector.of(header.protocol, header.rig)
+            triggers += _replay_run(attempt, selector, streams[SCENE].values, streams[SCENE].stamps)
+    return triggers
+
+
+def _replay_run(attempt: Attempt, selector: Selector, rows: np.ndarray, stamps: np.ndarray) -> list[tuple[int, int]]:
+    """Replay one run. `rows` and `stamps` are the whole scene stream."""
+    first_frame = attempt.events("balls_start")[0]["frame"]
+    ends = attempt.events("balls_end", "run_end")
+    end_frame = ends[0]["frame"] if ends else np.inf
+    frames = rows[:, scene.FRAME]
+    shows_balls = ~np.isnan(rows[:, -1])
+    in_run = shows_balls & (frames >= first_frame) & (frames < end_frame)
+    refused_at = {marker["frame"] for marker in attempt.events("verdict") if not marker["accepted"]}
+
+    triggers = []
+    ball = 0
+    for index in np.flatnonzero(in_run):
+        frame = int(frames[index])
+        if ball:  # A decision shows on the next frame of balls.
+            triggers.append((frame, ball))
+        if frame in refused_at:
+            selector.release()
+        ball = selector.update(float(stamps[index]), rows[index])
     return triggers

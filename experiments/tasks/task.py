@@ -8,22 +8,25 @@ from protocols.tasks.base import Run
 
 
 class Task(ABC):
-    """Made from a protocol and a rig before anything is recorded, which is the time to refuse a misfit."""
+    """The procedure of one experiment.
+
+    A task is made from a protocol and a rig before anything is recorded. It should refuse then if they do not fit.
+    """
 
     @abstractmethod
     def length_s(self, run: Run) -> float:
-        """How long a run takes at most, for the console."""
+        """Return the longest time that a run can take, for the console."""
 
     def keep_with(self, recording: Path) -> None:  # noqa: B027
-        """The chance to store something beside a new recording."""
+        """Store files beside a new recording. By default there are none."""
 
     def before_rest(self, stage: Stage, run: Run) -> None:  # noqa: B027
-        """The chance to start work that can go on through the rest before this run."""
+        """Start any work that can go on during the rest before this run. By default there is none."""
 
     @abstractmethod
     def introduce(self, stage: Stage, run: Run) -> None:
-        """The instructions."""
+        """Show the instructions for a run."""
 
     @abstractmethod
     def perform(self, stage: Stage, run: Run) -> None:
-        """The run itself. It may be cut short at any flip, and called again."""
+        """Present one run. This may be cut short at any flip, and called again."""
