@@ -6,9 +6,13 @@ from protocols.session.markers import Marker
 
 
 class Fixator(Participant):
+    """Wears a dense net, and fixates each dot."""
+
     wears = NET
 
     def react(self, marker: Marker) -> Behaviour | None:
         if marker.event == "dot":
             return self.fixate(marker["x"], marker["y"])
-        return self.look_around() if marker.event == "block_end" else super().react(marker)
+        if marker.event == "block_end":
+            return self.look_around()
+        return super().react(marker)

@@ -23,58 +23,83 @@ _EFFORT: dict[str, tuple[str, dict[str, float]]] = {
     "scratch_cheek": ("scratch", {"touch": 70, "cheek": 10}),
     "open_mouth": ("mouth", {"throat": 55, "temporalis": 25, "skin-temporalis": 22, "skin-cheek": 35}),
 }
-_PHASES = np.linspace(0, 1, 65)
+_PHASES = np.linspace(0, 1, 65)  # One cycle of a movement is tabulated at these phases.
+_ONSET_S = 0.2
+_RELEASE_S = 0.3
+_LIDS_CLOSED = 0.3  # They blink when the face's lids are closed further than this.
+_SACCADIC = ("look_sideways", "look_up_down")  # In these movements the eyes jump from side to side.
+_HEAD_TURN_DEG = 16
+_HEAD_BEND_DEG = 14
+_MAX_PURSUIT_STEP_DEG = 3  # A target that is further away takes a saccade.
 
 
 class Imitator(Participant):
+    """Wears a forehead band, and copies each movement with their eyes and muscles."""
+
     wears = BAND
 
     def habits(self, person: np.random.Generator) -> None:
-        self._reach_deg = person.uniform(20, 30), person.uniform(14, 20)
+        self._reach_x_deg = person.uniform(20, 30)
+        self._reach_y_deg = person.uniform(14, 20)
         self._vigour = person.uniform(0.7, 1.3)
         self._efforts: list[Pulse] = []
 
     def react(self, marker: Marker) -> Behaviour | None:
         if marker.event in ("black", "run_end", "pause"):
             for pulse in self._efforts:
-                # Let go over a third of a second: a step in the skin's potential would be no movement at all.
-                level, pulse.stop = float(pulse.wave(np.array(self.now - pulse.start))), self.now
-                self.body.emit(pulse.source, self.now, 0.3, lambda t, level=level: level * (1 - t / 0.3))  # type: ignore[misc]
+                self._release(pulse)
             self._efforts = []
         if marker.event == "movement":
             return self._copy(marker["movement"], marker["cycle_s"])
-        return self.look_around() if marker.event == "black" else super().react(marker)
+        if marker.event == "black":
+            return self.look_around()
+        return super().react(marker)
+
+    def _release(self, pulse: Pulse) -> None:
+        """Let go of an effort gradually, since no real movement makes a step in the skin's potential."""
+        level = float(pulse.wave(np.array(self.now - pulse.start)))
+        pulse.stop = self.now
+        self.body.emit(pulse.source, self.now, _RELEASE_S, lambda t: level * (1 - t / _RELEASE_S))
 
     def _copy(self, movement: str, cycle_s: float) -> Behaviour:
+        """Follow the face's pose. Now and then they glance at another part of the face."""
         yield from self.rest(self.rng.uniform(0.2, 0.4))
-        start, wander, next_glance, side = self.now, (0.0, 0.0), self.now, 0.0
+        start = self.now
         self._exert(movement, cycle_s)
-        wide, high = self._reach_deg
-        closed = False
+        saccadic = movement in _SACCADIC
+        glance_x, glance_y = 0.0, 0.0
+        next_glance = self.now
+        last_side = 0.0
+        was_closed = False
         while True:
-            now = pose(movement, (self.now - start) / cycle_s)
-            if now.lids > 0.3 and not closed:
+            face = pose(movement, (self.now - start) / cycle_s)
+            closed = face.lids > _LIDS_CLOSED
+            if closed and not was_closed:
                 self.blink(1.2)
-            closed = now.lids > 0.3
+            was_closed = closed
             self.attentive = movement == "blink"
-            jumps = movement in ("look_sideways", "look_up_down")
-            gaze_x, gaze_y = (
-                (float(np.sign(now.gaze_x)), float(np.sign(now.gaze_y))) if jumps else (now.gaze_x, now.gaze_y)
-            )
-            # The eyes stay on the screen while the head turns, so in the head they turn the other way.
-            x, y = wide * gaze_x - 16 * now.yaw, high * gaze_y + 14 * now.bend
-            glance = self.now >= next_glance or (jumps and gaze_x + gaze_y != side)
-            if glance:
-                wander, side = (self.rng.normal(0, 3.5), self.rng.normal(0, 2)), gaze_x + gaze_y
+
+            gaze_x, gaze_y = face.gaze_x, face.gaze_y
+            if saccadic:
+                gaze_x, gaze_y = float(np.sign(gaze_x)), float(np.sign(gaze_y))
+            side = gaze_x + gaze_y
+            glances = self.now >= next_glance or (saccadic and side != last_side)
+            if glances:
+                glance_x, glance_y = self.rng.normal(0, 3.5), self.rng.normal(0, 2)
+                last_side = side
                 next_glance = self.now + self.rng.uniform(0.6, 1.8)
-            target = (x + wander[0], y + wander[1])
-            if glance or math.dist(target, self.eyes.position) > 3:
-                yield from self.saccade(*target)
+
+            # The eyes stay on the screen while the head turns, so in the head they turn the other way.
+            x = self._reach_x_deg * gaze_x - _HEAD_TURN_DEG * face.yaw + glance_x
+            y = self._reach_y_deg * gaze_y + _HEAD_BEND_DEG * face.bend + glance_y
+            if glances or math.dist((x, y), self.eyes.position) > _MAX_PURSUIT_STEP_DEG:
+                yield from self.saccade(x, y)
             else:
-                self.eyes.move(self.now + TICK_S, *target)
+                self.eyes.move(self.now + TICK_S, x, y)
                 yield
 
     def _exert(self, movement: str, cycle_s: float) -> None:
+        """Set the movement's sources to work, in step with the face, until they are released."""
         part, sources = _EFFORT.get(movement, ("", {}))
         for source, microvolts in sources.items():
             levels = np.array([getattr(pose(movement, phase), part) for phase in _PHASES])
@@ -83,6 +108,7 @@ class Imitator(Participant):
             levels *= microvolts * self._vigour * self.rng.uniform(0.75, 1.25)
 
             def wave(t: np.ndarray, levels: np.ndarray = levels) -> np.ndarray:
-                return np.interp(t / cycle_s % 1, _PHASES, levels) * np.minimum(1, t / 0.2)
+                phase = t / cycle_s % 1
+                return np.interp(phase, _PHASES, levels) * np.minimum(1, t / _ONSET_S)
 
             self._efforts.append(self.body.emit(source, self.now, math.inf, wave))
