@@ -1,1 +1,1 @@
-"""Is this lab ready? Each check measures what the task will get."""
+"""Checking that the lab is ready. Each check measures what the task will get."""

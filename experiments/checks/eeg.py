@@ -1,4 +1,4 @@
-"""The amplifier's signals: units, electrodes and mains."""
+"""Checking the amplifier's signals: their unit, the electrodes and mains hum."""
 
 from collections.abc import Iterator
 
@@ -16,41 +16,51 @@ from protocols.tasks.base import BaseProtocol
 from protocols.xdf.timing import regular_timing
 
 _FIX = "Connect or re-gel them, or list them in eeg.ignore."
+_MIN_OTHER_HUM_V = 5e-6  # Weaker hum at the other mains frequency does not show that the rig names the wrong one.
 
 
-def check_eeg(decoder: EegFormat, probe: Probe, rig: Rig, protocol: BaseProtocol) -> Iterator[Check]:
+def check_eeg(layout: EegFormat, probe: Probe, rig: Rig, protocol: BaseProtocol) -> Iterator[Check]:
+    """Check the unit, then the electrodes' signals, and then that the analysis will find the channels that it needs."""
     sfreq = regular_timing(probe.stamps).sfreq or 1.0
-    problem = unit_problem(decoder, decoder.as_recorded(probe.values), sfreq)
-    stated = "none stated; microvolts fit the amplitude" if decoder.unit_assumed else "they fit the amplitude"
+    problem = unit_problem(layout, layout.as_recorded(probe.values), sfreq)
     if problem:
-        yield Check(
-            "EEG units", "fail", problem.cause, f"Set eeg.unit to {problem.unit} in the rig, or for counts eeg.scale."
-        )
-    elif decoder.electrodes:
-        yield Check("EEG units", "ok", stated)
-        yield from _electrodes(decoder, probe, sfreq, rig.eeg.mains_hz)
+        fix = f"Set eeg.unit to {problem.unit} in the rig, or for counts eeg.scale."
+        yield Check("EEG units", "fail", problem.cause, fix)
+    elif layout.electrodes:
+        found = "none stated; microvolts fit the amplitude" if layout.unit_assumed else "they fit the amplitude"
+        yield Check("EEG units", "ok", found)
+        yield from _check_electrodes(layout, probe, sfreq, rig.eeg.mains_hz)
     needed = protocol.electrodes(rig.eeg.forehead)
-    if missing := [name for name in needed if not _has(name, decoder.ch_names)]:
+    missing = [name for name in needed if not _has(name, layout.ch_names)]
+    if missing:
         fix = "The analysis needs them. Map the stream's labels with eeg.rename, eeg.labels or eeg.forehead."
-        yield Check("Electrodes", "warn", f"no {listing(missing)} among {listing(decoder.ch_names)}", fix)
+        yield Check("Electrodes", "warn", f"no {listing(missing)} among {listing(layout.ch_names)}", fix)
 
 
-def _electrodes(decoder: EegFormat, probe: Probe, sfreq: float, mains_hz: int) -> Iterator[Check]:
-    other_hz = 110 - mains_hz
-    volts, meter = decoder.as_recorded(probe.values), Meter(decoder, sfreq, mains_hz)
-    levels, other = (each.measure(volts)[..., -WINDOW:] for each in (meter, Meter(decoder, sfreq, other_hz)))
+def _check_electrodes(layout: EegFormat, probe: Probe, sfreq: float, mains_hz: int) -> Iterator[Check]:
+    """Look for flat, saturated, noisy and humming electrodes, and for hum at the other mains frequency."""
+    volts = layout.as_recorded(probe.values)
+    meter = Meter(layout, sfreq, mains_hz)
+    levels = meter.measure(volts)[..., -WINDOW:]
     if not levels.size:
         yield Check("EEG samples", "fail", "too few to judge", "Check that the amplifier's program sends steadily.")
         return
-    states, names = judge(levels)[:, 0], np.array(meter.names)
+    states = judge(levels)[:, 0]
+    names = np.array(meter.names)
     for name, state in {"Flat": State.FLAT, "Saturated": State.SATURATED, "Noisy": State.NOISY}.items():
         yield judged(f"{name} channels", state not in states, listing(names[states == state]), _FIX)
-    hum, loud = float(np.median(levels[HUM])), names[states == State.HUMMING]
-    if np.median(other[HUM]) > max(5e-6, 2 * hum):
+
+    hum_v = float(np.median(levels[HUM]))
+    other_hz = 60 if mains_hz == 50 else 50
+    other_levels = Meter(layout, sfreq, other_hz).measure(volts)[..., -WINDOW:]
+    if np.median(other_levels[HUM]) > max(_MIN_OTHER_HUM_V, 2 * hum_v):
         yield Check("Mains", "fail", f"the hum is at {other_hz} Hz", f"Set eeg.mains_hz = {other_hz} in the rig.")
         return
-    found = f"{hum * 1e6:.1f} µV at {mains_hz} Hz" + (f"; high in {listing(loud)}" if len(loud) else "")
-    yield judged("Mains", not len(loud), found, "Check ground and reference, and move power cables away.")
+    humming = names[states == State.HUMMING]
+    found = f"{hum_v * 1e6:.1f} µV at {mains_hz} Hz"
+    if len(humming):
+        found += f"; high in {listing(humming)}"
+    yield judged("Mains", len(humming) == 0, found, "Check ground and reference, and move power cables away.")
 
 
 def _has(name: str, ch_names: list[str]) -> bool:

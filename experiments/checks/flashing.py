@@ -20,13 +20,16 @@ from stimuli.window import CLOSED, Window
 if TYPE_CHECKING:
     from experiments.simulation.process import SimulatorProcess
 
-_TRIES = 3
+_TRIES = 3  # The flashes are repeated only if the EEG dropped out during them.
 _WAIT_FOR_SAMPLES_S = 3.0
-_BEAT_S = 0.5
+_BEAT_S = 0.5  # While the experimenter is asked, the patch changes and a test code is sent this often.
 _ANSWER_S = 120.0
+_GAPS_S = np.diff(FLASHES_S, prepend=0).tolist()
 
 
 class Flasher:
+    """Checks the link between the screen and the amplifier."""
+
     def __init__(
         self,
         window: Window,
@@ -35,61 +38,84 @@ class Flasher:
         triggers: TriggerLine | None,
         simulator: "SimulatorProcess | None",
     ) -> None:
-        self._window, self._rig, self._keys, self._triggers, self._simulator = window, rig, keys, triggers, simulator
+        self._window = window
+        self._rig = rig
+        self._keys = keys
+        self._triggers = triggers
+        self._simulator = simulator
 
     def check(self, eeg: Inlet | None) -> list[Check]:
+        """Measure the flashes in the EEG stream, or ask the experimenter if the vendor's program records the EEG."""
         if self._rig.eeg.source == "external":
-            return check_answers(
-                {name: self._ask(name, text) for name, text in questions(self._rig).items()}, self._rig
-            )
+            answers = {name: self._ask(name, text) for name, text in questions(self._rig).items()}
+            return check_answers(answers, self._rig)
         return [self._measure(eeg)] if eeg else []
 
     def _measure(self, eeg: Inlet) -> Check:
-        layout, view = EegFormat(eeg.info, self._rig.eeg), TextView(footer="Testing the photodiode")
-        if result := without_flashes(layout, self._rig):
+        layout = EegFormat(eeg.info, self._rig.eeg)
+        result = without_flashes(layout, self._rig)
+        if result:
             return result
         if eeg.info.simulated and not self._simulator:
             return Check("Photodiode", "warn", "`oculab simulate` cannot see this screen", "Give --simulate to try it.")
-        for _ in range(_TRIES):  # again only where the EEG dropped out meanwhile
-            listener, flips = Listener(eeg), list[float]()
-            now = started = self._show(view, False)
-            while now < started + FLASHES_S[-1] + _WAIT_FOR_SAMPLES_S:
-                due = len(flips) < len(FLASHES_S) and now >= (flips[-1] if flips else started) + _gap_s(len(flips))
-                now = self._show(view, (len(flips) + due) % 2 == 1)
-                flips += [now] * due
-                listener.listen()
-                if len(flips) == len(FLASHES_S) and covers(listener.probe(), layout, np.array(flips)):
-                    return check_flashes(listener.probe(), layout, np.array(flips), self._rig)
+        for _ in range(_TRIES):
+            listener = Listener(eeg)
+            flips, covered = self._flash(listener, layout)
+            if covered:
+                break
         return check_flashes(listener.probe(), layout, np.array(flips), self._rig)
 
+    def _flash(self, listener: Listener, layout: EegFormat) -> tuple[list[float], bool]:
+        """Show the flashes once. Return their flips, and whether the EEG's samples of that time all came."""
+        view = TextView(footer="Testing the photodiode")
+        flips: list[float] = []
+        light = False
+        started = self._show(view, light)
+        now = started
+        while now < started + FLASHES_S[-1] + _WAIT_FOR_SAMPLES_S:
+            last_change = flips[-1] if flips else started
+            due = len(flips) < len(FLASHES_S) and now >= last_change + _GAPS_S[len(flips)]
+            if due:
+                light = not light
+            now = self._show(view, light)
+            if due:
+                flips.append(now)
+            listener.listen()
+            if len(flips) == len(FLASHES_S) and covers(listener.probe(), layout, np.array(flips)):
+                return flips, True
+        return flips, False
+
     def _ask(self, name: str, question: str) -> bool:
-        """No answer counts as no."""
+        """Flash the patch and send test codes until the experimenter answers. No answer counts as no."""
         keys = self._rig.keys
         text = f"For the experimenter: look at the amplifier's own program.\n\n{question}"
         view = TextView(text, f"Press Y or {keys.go_on.upper()} for yes, N for no")
         print(f"{' '.join(text.split())} {view.footer}.", flush=True)
-        now = started = self._show(view, False)
-        self._keys()  # whatever was pressed before this screen does not count
+        started = self._show(view, False)
+        now = started
+        self._keys()  # Whatever was pressed before this screen does not count.
         if self._simulator:
             self._simulator.child.send(question=name)
-        beat, pressed = 0, set[str]()
-        while now < started + _ANSWER_S and not pressed & {"y", "n", keys.go_on, keys.quit}:
+        yes_keys = {"y", keys.go_on}
+        answer_keys = yes_keys | {"n", keys.quit}
+        beat = 0
+        pressed: set[str] = set()
+        while now < started + _ANSWER_S and not pressed & answer_keys:
             due = now > started + _BEAT_S * (beat + 1)
-            beat += due
+            if due:
+                beat += 1
             now = self._show(view, beat % 2 == 1)
             if due and self._triggers:
                 self._triggers.send(TEST_CODES[(beat - 1) % len(TEST_CODES)], now)
-            if CLOSED in (pressed := set(self._keys())):
+            pressed = set(self._keys())
+            if CLOSED in pressed:
                 raise OculabError("The task's window was closed.")
         self._show(TextView(), False)
-        return bool(pressed & {"y", keys.go_on})
+        return bool(pressed & yes_keys)
 
     def _show(self, view: TextView, light: bool) -> float:
+        """Show one frame, and return the time of its flip."""
         time = self._window.show(view, light)
         if self._simulator:
             self._simulator.child.send(light=light, flip=time)
         return time
-
-
-def _gap_s(flash: int) -> float:
-    return float(np.diff(FLASHES_S, prepend=0)[flash])

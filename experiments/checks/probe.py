@@ -11,11 +11,15 @@ PROBE_S = 3.0
 
 @dataclass(frozen=True)
 class Probe:
+    """The samples on which a stream is checked."""
+
     info: StreamInfo
     stamps: np.ndarray
-    """After LSL's clock correction."""
+    """The samples' time stamps, after LSL's clock correction."""
     values: np.ndarray
+    """(samples, channels), as the stream sends them."""
     arrivals: np.ndarray
+    """When each sample arrived."""
     span: tuple[float, float]
     """When listening began and ended."""
 
@@ -25,5 +29,5 @@ class Probe:
         return float((self.arrivals - self.stamps).min())
 
     def times(self, own_clock: bool) -> np.ndarray:
-        """As a session will take them."""
+        """Return the samples' times as a session will take them. A device's own clock is aligned by arrival."""
         return self.stamps + self.least_age_s if own_clock else self.stamps

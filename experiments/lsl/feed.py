@@ -1,4 +1,4 @@
-"""Running a decoder between LSL streams: EEG and markers in, its outputs out."""
+"""Running a decoder between LSL streams: EEG and markers go in, and its outputs go out."""
 
 import socket
 import time
@@ -19,68 +19,93 @@ from protocols.signals.amplitude import hold_last_finite, unit_problem
 from protocols.signals.decoders import LiveDecoder, Output
 
 _WAIT_S = 0.005
-_AMPLITUDE_SAMPLES = 200
+_LOOK_EVERY_S = 1
+_AMPLITUDE_SAMPLES = 200  # The unit is checked on the first so many samples.
+_RATE_TOLERANCE = 0.01
 
 
 class Feed:
-    """From a stream's samples to a decoder's outputs, in either wiring."""
+    """Turns a stream's samples into a decoder's outputs, in either wiring. `outputs` describes their streams."""
 
     def __init__(self, decoder: LiveDecoder, info: StreamInfo, rig: Rig, simulated: bool) -> None:
-        self.decoder, self._format = decoder, EegFormat(info, rig.eeg)
+        self.decoder = decoder
+        self._format = EegFormat(info, rig.eeg)
         try:
             self._rows = [find_channel(name, self._format.ch_names) for name in decoder.ch_names]
         except OculabError as error:
             raise OculabError(
                 f"The stream '{info.name}' does not fit the model. {error} Map its labels with eeg.rename."
             ) from None
-        if info.sfreq and abs(info.sfreq / decoder.sfreq - 1) > 0.01:
+        if info.sfreq and abs(info.sfreq / decoder.sfreq - 1) > _RATE_TOLERANCE:
             raise OculabError(
                 f"The model was trained at {decoder.sfreq:g} Hz, and '{info.name}' runs at {info.sfreq:g}. Set "
                 "the amplifier to match."
             )
-        notes = {"source": info.name} | ({"simulated": "true"} if simulated or info.simulated else {})
+        notes = {"source": info.name}
+        if simulated or info.simulated:
+            notes["simulated"] = "true"
         self.outputs = [
             replace(out, source_id=f"{info.uid}-{out.name}", notes=out.notes | notes) for out in decoder.outputs
         ]
-        self._last, self._first = np.zeros((len(self._rows), 1)), np.zeros((len(self._format.ch_names), 0))
+        self._last_sample = np.zeros((len(self._rows), 1))
+        self._first_samples = np.zeros((len(self._format.ch_names), 0))
 
     def __call__(self, times: np.ndarray, values: np.ndarray) -> list[Output]:
+        """Decode (samples, channels) as the stream sends them. Return stamps and values for each of `outputs`."""
         volts = self._format.to_volts(values)
-        if self._first.shape[1] < _AMPLITUDE_SAMPLES:
-            self._first = np.hstack([self._first, volts])
-            enough = self._first.shape[1] >= _AMPLITUDE_SAMPLES
-            if enough and (problem := unit_problem(self._format, self._first, self.decoder.sfreq)):
-                raise OculabError(f"{problem.cause} Set eeg.unit to {problem.unit} in the rig.")
-        data = hold_last_finite(volts[self._rows], self._last)
-        self._last = data[:, -1:] if len(times) else self._last
+        if self._first_samples.shape[1] < _AMPLITUDE_SAMPLES:
+            self._check_unit(volts)
+        data = hold_last_finite(volts[self._rows], self._last_sample)
+        if len(times):
+            self._last_sample = data[:, -1:]
         return self.decoder.process(data, times)
+
+    def _check_unit(self, volts: np.ndarray) -> None:
+        """Collect the first samples, and once there are enough, refuse an amplitude that does not fit the unit."""
+        self._first_samples = np.hstack([self._first_samples, volts])
+        if self._first_samples.shape[1] < _AMPLITUDE_SAMPLES:
+            return
+        problem = unit_problem(self._format, self._first_samples, self.decoder.sfreq)
+        if problem:
+            raise OculabError(f"{problem.cause} Set eeg.unit to {problem.unit} in the rig.")
 
 
 def serve_decoder(
     feed: Feed, eeg: Inlet, markers: Inlet | None, ready: Callable[[list[str]], None], stop: Callable[[], bool]
 ) -> None:
-    """`ready` gets the outlets' uids. Without `markers`, a decoder that needs them follows the task that is running."""
+    """Publish the decoder's outputs until `stop` returns true. `ready` is called first, with the outlets' uids.
+
+    Without `markers`, a decoder that needs them follows the task that is running.
+    """
     outlets = [open_outlet(info) for info in feed.outputs]
-    directory, look_at = Directory() if feed.decoder.needs_markers and not markers else None, 0.0
+    directory = Directory() if feed.decoder.needs_markers and not markers else None
+    look_due = 0.0
     ready([outlet.get_info().uid() for outlet in outlets])
     while not stop():
         stamps, values = eeg.pull(_WAIT_S)
-        if directory and time.monotonic() > look_at:
-            look_at, found = time.monotonic() + 1, [s.uid for s in directory.streams() if _is_task_of(s, eeg.info)]
-            if len(found) == 1 and not (markers and markers.info.uid == found[0]):
-                markers = directory.open(found[0])
-        news = []
+        if directory and time.monotonic() > look_due:
+            look_due = time.monotonic() + _LOOK_EVERY_S
+            task_uids = [info.uid for info in directory.streams() if _is_task_of(info, eeg.info)]
+            followed_uid = markers.info.uid if markers else None
+            if len(task_uids) == 1 and task_uids[0] != followed_uid:
+                markers = directory.open(task_uids[0])
+        new_markers = []
         if markers:
             times, texts = markers.pull()
-            news = decode_stream(texts, times + markers.offset())
-        for marker in news:
+            new_markers = decode_stream(texts, times + markers.offset())
+        for marker in new_markers:
             feed.decoder.see(marker)
-        if len(stamps) or news:
-            for outlet, output in zip(outlets, feed(stamps + eeg.offset(), values), strict=True):
+        if len(stamps) or new_markers:
+            outputs = feed(stamps + eeg.offset(), values)
+            for outlet, output in zip(outlets, outputs, strict=True):
                 push(outlet, *output)
 
 
 def _is_task_of(markers: StreamInfo, eeg: StreamInfo) -> bool:
-    """Never another room's. A task that does not say which EEG it records must run on its computer, or on this one."""
-    nearby = "@" not in markers.source_id and markers.hostname in (eeg.hostname, socket.gethostname())
+    """Return whether these are the markers of the task that records this EEG, and not those of another room.
+
+    A task that does not say which EEG it records must run on the EEG's computer, or on this one.
+    """
+    names_no_eeg = "@" not in markers.source_id
+    nearby = names_no_eeg and markers.hostname in (eeg.hostname, socket.gethostname())
     return markers.name == MARKERS and (markers.source_id.endswith(eeg.tag) or nearby)

@@ -11,16 +11,19 @@ from protocols.tasks.own import OwnProtocol
 
 
 class OwnPlayer(Participant):
+    """Fixates the centre, and does at each event what the task's own `react` says."""
+
     _task: api.Task | None = None
 
     def rehearse(self, script: Path, protocol: dict[str, object]) -> None:
-        self._file, self._task = script, new_task(script, parse_settings(OwnProtocol, protocol, script))
+        self._file = script
+        self._task = new_task(script, parse_settings(OwnProtocol, protocol, script))
         self._presses: list[tuple[float, str]] = []
 
     def advance(self, until: float) -> None:
         super().advance(until)
         self.keys += [key for time, key in self._presses if time <= self.now]
-        self._presses = [press for press in self._presses if press[0] > self.now]
+        self._presses = [(time, key) for time, key in self._presses if time > self.now]
 
     def react(self, marker: Marker) -> Behaviour | None:
         if marker.event == "trials_start":
@@ -34,8 +37,12 @@ class OwnPlayer(Participant):
 
 
 class _Reaction:
+    """The `api.Participant` that a task's `react` is given for one event."""
+
     def __init__(self, player: Participant, presses: list[tuple[float, str]]) -> None:
-        self._player, self._presses, self.rng = player, presses, player.rng
+        self._player = player
+        self._presses = presses
+        self.rng = player.rng
         self.behaviour: Behaviour | None = None
 
     def look_at(self, x: float, y: float) -> None:

@@ -1,4 +1,4 @@
-"""PsychoPy's stimuli without a window: they keep what they are given, and draw nothing."""
+"""Stand-ins for PsychoPy's stimuli where there is no window. They keep what they are given, and draw nothing."""
 
 import sys
 import types
@@ -9,16 +9,21 @@ from unittest.mock import MagicMock
 
 import numpy as np
 
-_WINDOWED = ("visual", "event", "sound")
+_WINDOWED = ("visual", "event", "sound")  # These modules of PsychoPy are replaced.
+_DEFAULTS = {"pos": (0, 0), "size": (1, 1), "ori": 0.0, "opacity": 1.0, "phase": 0.0}
 
 
 class Stimulus:
+    """Stands in for any class of those modules. An attribute that was never set is a mock."""
+
     def __init__(self, *_: Any, **given: Any) -> None:
-        for name, value in ({"pos": (0, 0), "size": (1, 1), "ori": 0.0, "opacity": 1.0, "phase": 0.0} | given).items():
+        for name, value in (_DEFAULTS | given).items():
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, np.array(value, float) if name in ("pos", "size") and value is not None else value)
+        if name in ("pos", "size") and value is not None:
+            value = np.array(value, float)  # PsychoPy makes arrays of these, and tasks calculate with them.
+        super().__setattr__(name, value)
 
     def __getattr__(self, name: str) -> Any:
         return MagicMock(name=name)
@@ -29,24 +34,30 @@ class Stimulus:
 
 @contextmanager
 def without_window() -> Iterator[None]:
-    """Meanwhile `from psychopy import visual` needs no display."""
+    """Replace PsychoPy's windowed modules for a while, so that `from psychopy import visual` needs no display."""
     import psychopy
 
-    names = [f"psychopy.{name}" for name in _WINDOWED]
-    modules, attributes = {name: sys.modules.get(name) for name in names}, dict(vars(psychopy))
-    for short, name in zip(_WINDOWED, names, strict=True):
-        module = sys.modules[name] = vars(psychopy)[short] = types.ModuleType(name)
+    attributes = vars(psychopy)
+    earlier_attributes = dict(attributes)
+    earlier_modules = {name: sys.modules.get(f"psychopy.{name}") for name in _WINDOWED}
+    for name in _WINDOWED:
+        module = types.ModuleType(f"psychopy.{name}")
         vars(module)["__getattr__"] = _any_class
+        sys.modules[module.__name__] = module
+        attributes[name] = module
     try:
         yield
     finally:
-        for short, name in zip(_WINDOWED, names, strict=True):
-            del sys.modules[name], vars(psychopy)[short]
-            if earlier := modules[name]:
-                sys.modules[name], vars(psychopy)[short] = earlier, attributes.get(short, earlier)
+        for name, earlier in earlier_modules.items():
+            del sys.modules[f"psychopy.{name}"]
+            del attributes[name]
+            if earlier:
+                sys.modules[f"psychopy.{name}"] = earlier
+                attributes[name] = earlier_attributes.get(name, earlier)
 
 
 def _any_class(name: str) -> Any:
+    """Return `Stimulus` for a name that looks like a class, and a mock for any other."""
     if name.startswith("__"):
         raise AttributeError(name)
     return Stimulus if name[0].isupper() else MagicMock(name=name)
