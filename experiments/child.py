@@ -1,4 +1,4 @@
-"""A helper process, spoken to in lines of JSON. It ends when its parent does, however that happens."""
+"""A child process, which exchanges lines of JSON with its parent. It ends when the parent does, for whatever reason."""
 
 import json
 import os
@@ -18,9 +18,12 @@ Message = dict[str, Any]
 
 
 def child_environment() -> dict[str, str]:
-    """In which a child finds this very oculab."""
+    """Return an environment in which a child imports this same copy of oculab."""
     root = str(Path(__file__).resolve().parent.parent)
-    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))}
+    paths = [root]
+    if os.environ.get("PYTHONPATH"):
+        paths.append(os.environ["PYTHONPATH"])
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
 class _Inbox:
@@ -44,7 +47,7 @@ class _Inbox:
 
 
 class Child:
-    """The parent's end. `state` holds the latest value of each key that the child has sent."""
+    """Starts `module` as a process, and talks to it. `state` holds the latest value of each key that it has sent."""
 
     def __init__(self, name: str, module: str, settings: Message) -> None:
         self.name = name
@@ -54,7 +57,7 @@ class Child:
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        # -P: a user's own analysis.py in the working folder must not shadow ours.
+        # With -P, a user's own analysis.py in the working folder cannot shadow ours.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
@@ -73,7 +76,7 @@ class Child:
             self.process.stdin.flush()
 
     def poll(self) -> Message:
-        """The state. Raises OculabError if the child has failed or died."""
+        """Take in the child's messages, and return `state`. Raise OculabError if the child has failed or died."""
         ended = self._inbox.closed.is_set()
         for message in self._inbox.messages():
             self._keys += message.pop("keys", [])
@@ -85,12 +88,14 @@ class Child:
         return self.state
 
     def keys(self) -> list[str]:
-        """Key presses are events, so unlike the state each is handed over once."""
+        """Return the new key presses. They are events, so unlike the state each is handed over once."""
         self.poll()
-        keys, self._keys = self._keys, []
+        keys = self._keys
+        self._keys = []
         return keys
 
     def wait_until(self, done: Callable[[Message], object], timeout_s: float) -> bool:
+        """Wait until `done` is true of the state. Return False if the time runs out first."""
         deadline = time.monotonic() + timeout_s
         while not done(self.poll()):
             if time.monotonic() > deadline:
@@ -99,6 +104,7 @@ class Child:
         return True
 
     def expect(self, key: str, timeout_s: float = 120.0) -> Any:
+        """Wait until the child has sent this key, and return its value."""
         if not self.wait_until(lambda state: key in state, timeout_s):
             raise OculabError(
                 f"The {self.name} did not answer within {timeout_s:.0f} s. Close other programs and retry."
@@ -106,6 +112,7 @@ class Child:
         return self.state[key]
 
     def close(self, patience_s: float = 10.0) -> None:
+        """End the child by closing its input, and kill it if it has not ended after `patience_s`."""
         assert self.process.stdin and self.process.stdout
         with suppress(OSError):
             self.process.stdin.close()
@@ -119,7 +126,7 @@ class Child:
 
 
 class Parent:
-    """The child's end."""
+    """The parent as a child sees it. `settings` is its first message, and `gone` is set when the child should end."""
 
     def __init__(self) -> None:
         lines = os.fdopen(os.dup(0), "rb")
@@ -128,9 +135,10 @@ class Parent:
             os.dup2(nothing.fileno(), 0)
         self.settings: Message = json.loads(lines.readline())
         self._inbox = _Inbox(lines.readline)
-        self.gone, self.messages = self._inbox.closed, self._inbox.messages
+        self.gone = self._inbox.closed
+        self.messages = self._inbox.messages
         self._out = os.dup(1)
-        os.dup2(2, 1)  # what libraries print must not mix with the messages
+        os.dup2(2, 1)  # What libraries print must not mix with the messages.
 
     def send(self, **message: Any) -> None:
         with suppress(OSError):
@@ -144,4 +152,4 @@ def serve(main: Callable[[Parent], None]) -> None:
         main(parent)
     except OculabError as error:
         parent.send(error=str(error))
-    os._exit(0)  # liblsl's threads can hold up an ordinary exit while they look for a lost stream
+    os._exit(0)  # liblsl's threads can hold up an ordinary exit while they look for a lost stream.

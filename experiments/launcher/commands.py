@@ -15,14 +15,17 @@ from experiments.child import child_environment
 
 
 def typed(arguments: Sequence[str]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["oculab", *arguments])
+    """Return an oculab command as the user would type it on this system."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["oculab", *arguments])
 
 
 def new_process(folder: Path, arguments: Sequence[str], parent: QWidget, columns: int = 110) -> QProcess:
-    process, environment = QProcess(parent), QProcessEnvironment()
-    for name, value in (
-        child_environment() | {"PYTHONUNBUFFERED": "1", "PYTHONUTF8": "1", "COLUMNS": str(columns)}
-    ).items():
+    """Prepare an oculab command in this folder, with its output wrapped at `columns`. It is not started yet."""
+    process = QProcess(parent)
+    environment = QProcessEnvironment()
+    variables = child_environment() | {"PYTHONUNBUFFERED": "1", "PYTHONUTF8": "1", "COLUMNS": str(columns)}
+    for name, value in variables.items():
         environment.insert(name, value)
     process.setProcessEnvironment(environment)
     process.setWorkingDirectory(str(folder))
@@ -34,6 +37,7 @@ def new_process(folder: Path, arguments: Sequence[str], parent: QWidget, columns
 
 
 def hint(text: str = "") -> QLabel:
+    """Make a grey label whose text can be selected and copied."""
     label = QLabel(text)
     label.setProperty("hint", True)
     label.setWordWrap(True)
@@ -43,6 +47,7 @@ def hint(text: str = "") -> QLabel:
 
 
 def button(text: str, action: Callable[[], object], main: bool = False) -> QPushButton:
+    """Make a button. The `main` one of a page stands out in colour."""
     widget = QPushButton(text)
     widget.setProperty("main", main)
     widget.clicked.connect(lambda _: action())
@@ -50,7 +55,7 @@ def button(text: str, action: Callable[[], object], main: bool = False) -> QPush
 
 
 class Runner(QWidget):
-    """One command at a time."""
+    """Runs one command at a time, and shows its output. `changed` is emitted when a command starts or ends."""
 
     changed = pyqtSignal(name="changed", arguments=[])
 
@@ -58,7 +63,8 @@ class Runner(QWidget):
         super().__init__()
         self._folder = folder
         self._process: QProcess | None = None
-        self.output, self.bar = QPlainTextEdit(), QProgressBar()
+        self.output = QPlainTextEdit()
+        self.bar = QProgressBar()
         self.status: int | None = None
         self.output.setReadOnly(True)
         self.output.setMaximumBlockCount(2000)
@@ -82,23 +88,32 @@ class Runner(QWidget):
         self.output.ensureCursorVisible()
 
     def start(self, arguments: Sequence[str]) -> None:
+        """Start a command, unless one is running."""
         if self.busy:
             return
         columns = (self.output.width() - 40) // self.output.fontMetrics().horizontalAdvance("0")
-        process = self._process = new_process(self._folder, arguments, self, max(80, columns - 8))
+        process = new_process(self._folder, arguments, self, max(80, columns - 8))
+        self._process = process
         process.readyRead.connect(lambda: self.say(process.readAll().data().decode(errors="replace")))
-        process.finished.connect(lambda status, how: self._end(status or int(how != QProcess.ExitStatus.NormalExit)))
-        process.errorOccurred.connect(
-            lambda error: self._end(1) if error == QProcess.ProcessError.FailedToStart else None
-        )
+        process.finished.connect(self._on_finished)
+        process.errorOccurred.connect(self._on_error)
         self.status = None
         self.say(f"$ {typed(arguments)}\n")
         self.bar.show()
         self.changed.emit()
         process.start()
 
+    def _on_finished(self, status: int, how: QProcess.ExitStatus) -> None:
+        crashed = how != QProcess.ExitStatus.NormalExit
+        self._end(1 if crashed and not status else status)
+
+    def _on_error(self, error: QProcess.ProcessError) -> None:
+        if error == QProcess.ProcessError.FailedToStart:  # After any other error, `finished` follows.
+            self._end(1)
+
     def _end(self, status: int) -> None:
-        self._process, self.status = None, status
+        self._process = None
+        self.status = status
         self.say("It did not succeed; see above.\n\n" if status else "Done.\n\n")
         self.bar.hide()
         self.changed.emit()

@@ -15,23 +15,30 @@ _COLUMNS = ["Participant", "Session", "Task", "Kind", "Started", "State", "Repor
 
 
 class ResultsPage(QWidget):
+    """A table of the sessions, with buttons that make and open their reports."""
+
     def __init__(self, folder: Path, runner: Runner) -> None:
         super().__init__()
-        self._folder, self._runner, self._sessions = folder, runner, list[Overview]()
+        self._folder = folder
+        self._runner = runner
+        self._sessions: list[Overview] = []
         self._study = folder / DATA / "study" / "report.html"
-        self.table, self.command = QTreeWidget(), hint()
+        self.table = QTreeWidget()
+        self.command = hint()
         self.table.setHeaderLabels(_COLUMNS)
         self.table.setRootIsDecorated(False)
         self.table.setStyleSheet("QTreeView::item { padding: 3px 12px 3px 2px; }")
         self.table.setAlternatingRowColors(True)
-        if header := self.table.header():
+        header = self.table.header()
+        if header:
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
             header.setMinimumSectionSize(100)
         self.analyse = button("Analyse", lambda: runner.start(self._analysis()), main=True)
         self.open = button("Open its report", self._open_report)
         self.study = button("Make the study's report", lambda: runner.start(["study", DATA]))
         self.open_study = button("Open the study's report", lambda: _open(self._study))
-        row, layout = QHBoxLayout(), QVBoxLayout(self)
+        row = QHBoxLayout()
+        layout = QVBoxLayout(self)
         for widget in (self.analyse, self.open, self.study, self.open_study):
             row.addWidget(widget)
         row.insertStretch(2)
@@ -46,15 +53,13 @@ class ResultsPage(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        before, self._sessions = self._chosen(), overview(self._folder / DATA)
+        """Read the data folder again, and keep the chosen session chosen."""
+        chosen = self._chosen()
+        self._sessions = overview(self._folder / DATA)
         self.table.clear()
-        for each in self._sessions:
-            cells = [each.folder.name, "", "", "", ""]
-            if header := each.header:
-                kind, started = "SIMULATED" if header.simulated else "real", header.started[:16].replace("T", " ")
-                cells = [header.participant, header.session, header.protocol.task, kind, started]
-            item = QTreeWidgetItem(self.table, [*cells, each.state, each.report_state])
-            if not self.table.currentItem() or (before and each.folder == before.folder):
+        for session in self._sessions:
+            item = QTreeWidgetItem(self.table, _cells(session))
+            if not self.table.currentItem() or (chosen and session.folder == chosen.folder):
                 self.table.setCurrentItem(item)
         self._describe()
 
@@ -67,17 +72,38 @@ class ResultsPage(QWidget):
         return ["analyze", str(chosen.folder.relative_to(self._folder))] if chosen else []
 
     def _open_report(self) -> None:
-        if (chosen := self._chosen()) and chosen.report.is_file():
+        chosen = self._chosen()
+        if chosen and chosen.report.is_file():
             _open(chosen.report)
 
     def _describe(self) -> None:
-        chosen, idle = self._chosen(), not self._runner.busy
+        """Enable the buttons that can be used now, and show their commands."""
+        chosen = self._chosen()
+        idle = not self._runner.busy
         self.analyse.setEnabled(bool(chosen) and idle)
         self.open.setEnabled(bool(chosen and chosen.report.is_file()))
         self.study.setEnabled(bool(self._sessions) and idle)
         self.open_study.setEnabled(self._study.is_file())
         commands = f"{typed(self._analysis())}     |     {typed(['study', DATA])}"
         self.command.setText(commands if chosen else f"There is no session in {DATA} yet. Start one under Run.")
+
+
+def _cells(session: Overview) -> list[str]:
+    """Return a session's row of the table. Without a header, only its folder's name is known."""
+    header = session.header
+    if not header:
+        return [session.folder.name, "", "", "", "", session.state, session.report_state]
+    kind = "SIMULATED" if header.simulated else "real"
+    started = header.started[:16].replace("T", " ")
+    return [
+        header.participant,
+        header.session,
+        header.protocol.task,
+        kind,
+        started,
+        session.state,
+        session.report_state,
+    ]
 
 
 def _open(report: Path) -> None:

@@ -28,11 +28,15 @@ from protocols.rig.settings import Eeg, Rig
 from protocols.rig.streams import DECODED_PREFIX, MARKERS, SCENE, StreamInfo, StreamMatch, candidates
 
 _OTHER_SOURCES = {"eeg": {"Its own program records it": "external"}, "gaze": {"No tracker": "none"}}
-_ANY, _BY_NAME = "Whichever is found", "by its name"
+_ANY = "Whichever is found"
+_BY_NAME = "by its name"
 _ROLES = {"heo": "Horizontal EOG", "veo": "Vertical EOG", "photodiode": "Photodiode"}
+_TICK_MS = 100
+_TICKS_PER_SEARCH = 10
 
 
 def _box(editable: bool = False) -> QComboBox:
+    """Make a combo box that stays narrow, however long its entries are."""
     box = QComboBox()
     box.setEditable(editable)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -41,9 +45,17 @@ def _box(editable: bool = False) -> QComboBox:
 
 
 def _true_pixels(scaled: int, ratio: float) -> int:
-    """Qt rounds a scaled screen's size. Of the sizes that round to it, a screen's is the one that halves most often."""
-    fitting = range(math.ceil((scaled - 0.5) * ratio), math.floor((scaled + 0.5) * ratio) + 1)
-    return max(fitting, key=lambda size: size & -size, default=round(scaled * ratio))
+    """Return a scaled screen's real size, which Qt has rounded.
+
+    Of the sizes that round to `scaled`, a screen's is the one that can be halved most often.
+    """
+    smallest = math.ceil((scaled - 0.5) * ratio)
+    largest = math.floor((scaled + 0.5) * ratio)
+
+    def power_of_two_in(size: int) -> int:
+        return size & -size
+
+    return max(range(smallest, largest + 1), key=power_of_two_in, default=round(scaled * ratio))
 
 
 def _row(*widgets: QWidget) -> QHBoxLayout:
@@ -54,40 +66,52 @@ def _row(*widgets: QWidget) -> QHBoxLayout:
 
 
 class RigPage(QWidget):
-    """Only what the user changes here is written to the file."""
+    """A form for the rig, beside the amplifier's live traces. Only what the user changes is written to the file."""
 
     def __init__(self, folder: Path, rig: Rig, runner: Runner) -> None:
         super().__init__()
-        self._folder, self._rig, self._runner, self._changes = folder, rig, runner, dict[str, dict[str, Any]]()
-        self._directory, self._streams, self._ticks = Directory(), list[StreamInfo](), 0
+        self._folder = folder
+        self._rig = rig
+        self._runner = runner
+        self._changes: dict[str, dict[str, Any]] = {}
+        self._directory = Directory()
+        self._streams: list[StreamInfo] = []
+        self._ticks = 0
         self._source: Source | None = None
         self._simulator: QProcess | None = None
-        self._watched = ""
-        self._named: object = None
-        self.monitor, self.devices, self.traces = _box(), {"eeg": _box(), "gaze": _box()}, Traces()
-        self.roles, self.forehead = {role: _box(True) for role in _ROLES}, [_box(True) for _ in range(4)]
+        self._watched_uid = ""
+        self._offered_signals: object = None
+
+        self.monitor = _box()
+        self.devices = {"eeg": _box(), "gaze": _box()}
+        self.traces = Traces()
+        self.roles = {role: _box(editable=True) for role in _ROLES}
+        self.forehead = [_box(editable=True) for _ in range(4)]
         self.sizes = {"width_cm": QDoubleSpinBox(), "distance_cm": QDoubleSpinBox()}
-        self.simulate, self.network = QCheckBox("Simulated devices"), QCheckBox("On another computer")
-        self.save, self.check = button("Save", self._save), button("Save and check", self._check, main=True)
+        self.simulate = QCheckBox("Simulated devices")
+        self.network = QCheckBox("On another computer")
+        self.save = button("Save", self._save)
+        self.check = button("Save and check", self._check, main=True)
         self.command = hint()
-        self._fill()
+        self._fill_screen()
+        self._fill_devices()
+        self._fill_channels()
         self._arrange()
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
-        self._timer.start(100)
+        self._timer.start(_TICK_MS)
 
-    def _fill(self) -> None:
-        rig = self._rig
+    def _fill_screen(self) -> None:
+        saved = self._rig.screen
         for number, screen in enumerate(screens_by_rig_index(QGuiApplication.screens())):
             ratio = screen.devicePixelRatio()
-            width, height = _true_pixels(screen.size().width(), ratio), _true_pixels(screen.size().height(), ratio)
-            found: dict[str, float] = {"index": number, "width_px": width, "height_px": height}
-            found |= {"refresh_hz": float(round(screen.refreshRate()))}
-            self.monitor.addItem(f"{number}: {width} × {height} at {screen.refreshRate():.0f} Hz", found)
+            width = _true_pixels(screen.size().width(), ratio)
+            height = _true_pixels(screen.size().height(), ratio)
+            refresh_hz = float(round(screen.refreshRate()))
+            settings = {"index": number, "width_px": width, "height_px": height, "refresh_hz": refresh_hz}
+            self.monitor.addItem(f"{number}: {width} × {height} at {refresh_hz:.0f} Hz", settings)
         if (self._folder / RIG_FILE).exists():
-            self.monitor.insertItem(
-                0, f"As saved, {rig.screen.index}: {rig.screen.width_px} × {rig.screen.height_px}", {}
-            )
+            self.monitor.insertItem(0, f"As saved, {saved.index}: {saved.width_px} × {saved.height_px}", {})
             self.monitor.setCurrentIndex(0)
         else:
             self.monitor.setCurrentIndex(self.monitor.count() - 1)
@@ -95,28 +119,30 @@ class RigPage(QWidget):
             field.setRange(10, 1000)
             field.setDecimals(1)
             field.setSuffix(" cm")
-            field.setValue(getattr(rig.screen, key))
+            field.setValue(getattr(saved, key))
             field.valueChanged.connect(lambda value, key=key: self._change("screen", key, value))
+
+    def _fill_devices(self) -> None:
         for role, box in self.devices.items():
             box.activated.connect(lambda _, role=role: self._choose(role))
         self._offer_streams()
-        for role, box in self.roles.items():
-            box.setEditText(getattr(rig.eeg, role) or _BY_NAME)
-            box.setToolTip("One channel, or for EOG two with a colon: RIGHT:LEFT or ABOVE:BELOW.")
-            box.editTextChanged.connect(
-                lambda text, r=role: self._change("eeg", r, text.strip().replace(_BY_NAME, "") or None)
-            )
-        for box, name in zip(self.forehead, rig.eeg.forehead, strict=True):
-            box.setEditText(name)
-            box.editTextChanged.connect(
-                lambda _: self._change("eeg", "forehead", [b.currentText() for b in self.forehead])
-            )
-        self.network.setChecked(rig.lsl.scope == "lab")
+        self.network.setChecked(self._rig.lsl.scope == "lab")
         self.network.toggled.connect(self._widen)
         self.simulate.toggled.connect(self._simulate)
 
+    def _fill_channels(self) -> None:
+        eeg = self._rig.eeg
+        for role, box in self.roles.items():
+            box.setEditText(getattr(eeg, role) or _BY_NAME)
+            box.setToolTip("One channel, or for EOG two with a colon: RIGHT:LEFT or ABOVE:BELOW.")
+            box.editTextChanged.connect(lambda text, role=role: self._change_role(role, text))
+        for box, name in zip(self.forehead, eeg.forehead, strict=True):
+            box.setEditText(name)
+            box.editTextChanged.connect(lambda _: self._change_forehead())
+
     def _arrange(self) -> None:
-        form, scroll, left = QFormLayout(panel := QWidget()), QScrollArea(), QVBoxLayout()
+        panel = QWidget()
+        form = QFormLayout(panel)
         form.setContentsMargins(0, 0, 6, 0)
         form.addRow("Participant's screen", self.monitor)
         form.addRow("Its width, and distance", _row(*self.sizes.values()))
@@ -127,9 +153,11 @@ class RigPage(QWidget):
             form.addRow(text, self.roles[role])
         form.addRow(hint("Forehead band, from the participant's left:"))
         form.addRow(_row(*self.forehead))
+        scroll = QScrollArea()
         scroll.setWidget(panel)
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QScrollArea.Shape.NoFrame)
+        left = QVBoxLayout()
         left.addWidget(scroll, 1)
         left.addLayout(_row(self.save, self.check))
         left.addWidget(self.command)
@@ -139,6 +167,13 @@ class RigPage(QWidget):
 
     def _change(self, table: str, key: str, value: Any) -> None:
         self._changes.setdefault(table, {})[key] = value
+
+    def _change_role(self, role: str, text: str) -> None:
+        channel = text.strip().replace(_BY_NAME, "")
+        self._change("eeg", role, channel or None)
+
+    def _change_forehead(self) -> None:
+        self._change("eeg", "forehead", [box.currentText() for box in self.forehead])
 
     def _widen(self, wide: bool) -> None:
         self._change("lsl", "scope", "lab" if wide else "machine")
@@ -154,20 +189,24 @@ class RigPage(QWidget):
             self._simulator.waitForFinished()
 
     def _offer_streams(self) -> None:
+        """List the visible streams for each device, the likely ones first, and keep what was chosen."""
         for role, box in self.devices.items():
-            device, before = getattr(self._rig, role), box.currentText()
+            device = getattr(self._rig, role)
+            chosen_text = box.currentText()
             box.clear()
-            saved = device.stream != StreamMatch()
-            box.addItem(f"As saved: {device.stream}" if saved else _ANY, "lsl")
+            has_saved_stream = device.stream != StreamMatch()
+            box.addItem(f"As saved: {device.stream}" if has_saved_stream else _ANY, "lsl")
             likely = candidates(role, StreamMatch(), self._streams)
             for info in sorted(self._streams, key=lambda info: info not in likely):
                 host = "SIMULATED" if info.source_id.startswith("simulated") else f"on {info.hostname}"
                 box.addItem(f"{info.name} ({info.type}, {len(info.channels)} channels, {host})", info)
             for text, source in _OTHER_SOURCES[role].items():
                 box.addItem(text, source)
-            box.setCurrentIndex(max(0, box.findText(before) if before else box.findData(device.source)))
+            index = box.findText(chosen_text) if chosen_text else box.findData(device.source)
+            box.setCurrentIndex(max(0, index))
 
     def _choose(self, role: str) -> None:
+        """Note the chosen source of a device. A stream is described no more closely than tells it from the others."""
         chosen = self.devices[role].currentData()
         self._change(role, "source", chosen if isinstance(chosen, str) else "lsl")
         self._changes[role].pop("stream", None)
@@ -184,32 +223,50 @@ class RigPage(QWidget):
         self.check.setEnabled(not self._runner.busy)
         if not self.isVisible():
             return
-        if not self._ticks % 10:
-            found = [s for s in self._directory.streams() if not s.name.startswith((DECODED_PREFIX, MARKERS, SCENE))]
-            if (found := [info for info in found if info.format != "string"]) != self._streams:
-                self._streams = found
-                self._offer_streams()
+        if self._ticks % _TICKS_PER_SEARCH == 0:
+            self._search()
+        self._show_traces()
+
+    def _search(self) -> None:
+        """Offer the streams that could be devices, if they have changed."""
+        own_names = (DECODED_PREFIX, MARKERS, SCENE)
+        found = [
+            info
+            for info in self._directory.streams()
+            if not info.name.startswith(own_names) and info.format != "string"
+        ]
+        if found != self._streams:
+            self._streams = found
+            self._offer_streams()
+
+    def _show_traces(self) -> None:
         chosen = self.devices["eeg"].currentData()
         likely = [chosen] if isinstance(chosen, StreamInfo) else candidates("eeg", self._rig.eeg.stream, self._streams)
-        self._watch(likely[0].uid if len(likely) == 1 and chosen != "external" else "")
+        is_clear = len(likely) == 1 and chosen != "external"
+        self._watch(likely[0].uid if is_clear else "")
         if not self._source:
             problem = "Choose the amplifier." if likely else "No EEG stream was found."
             self.traces.draw(None, f"{problem}\nStart its LSL program, or tick Simulated devices to try things out.")
             return
         self._source.update()
-        self.traces.draw(self._source.signals, self._source.problem)
-        if (signals := self._source.signals) and signals is not self._named:
-            self._named = signals
+        signals = self._source.signals
+        self.traces.draw(signals, self._source.problem)
+        if signals and signals is not self._offered_signals:
+            self._offered_signals = signals
             self._offer_channels(signals.layout.labels)
 
     def _watch(self, uid: str) -> None:
-        if uid != self._watched:
-            if self._source:
-                self._source.close()
-            plain = Eeg().replace(**self._rig.eeg.model_dump(include={"profile", "unit", "scale", "mains_hz", "clock"}))
-            self._watched, self._source = uid, Source(plain, uid) if uid else None
+        """Read the stream with this uid, or none if it is empty. The rig's choice of channels is not applied."""
+        if uid == self._watched_uid:
+            return
+        if self._source:
+            self._source.close()
+        kept = self._rig.eeg.model_dump(include={"profile", "unit", "scale", "mains_hz", "clock"})
+        self._watched_uid = uid
+        self._source = Source(Eeg().replace(**kept), uid) if uid else None
 
     def _offer_channels(self, labels: list[str]) -> None:
+        """List the stream's channels in each box, without changing its text."""
         for box in (*self.roles.values(), *self.forehead):
             text = box.currentText()
             box.blockSignals(True)
@@ -219,9 +276,10 @@ class RigPage(QWidget):
             box.blockSignals(False)
 
     def _save(self) -> bool:
-        changes = self._changes | {"screen": self.monitor.currentData() | self._changes.get("screen", {})}
+        """Write the changes to the rig's file, and return whether that worked."""
+        screen = self.monitor.currentData() | self._changes.get("screen", {})
         try:
-            self._rig = save_rig(self._folder / RIG_FILE, changes)
+            self._rig = save_rig(self._folder / RIG_FILE, self._changes | {"screen": screen})
         except (OculabError, OSError) as error:
             self._runner.say(f"Not saved: {error}\n")
             return False
@@ -230,14 +288,18 @@ class RigPage(QWidget):
         return True
 
     def _check_command(self) -> list[str]:
-        protocol = ["--protocol", "imitation"] * (self.devices["gaze"].currentData() == "none")
-        return ["check", "--rig", RIG_FILE, *protocol, *["--simulate"] * self.simulate.isChecked()]
+        arguments = ["check", "--rig", RIG_FILE]
+        if self.devices["gaze"].currentData() == "none":
+            arguments += ["--protocol", "imitation"]  # This task needs no tracker.
+        if self.simulate.isChecked():
+            arguments.append("--simulate")
+        return arguments
 
     def _check(self) -> None:
         if self._save():
             self._runner.start(self._check_command())
 
     def rest(self) -> None:
-        """A session needs the processor, and must not find simulated streams."""
+        """Stop the simulator and the traces. A session needs the processor, and must not find simulated streams."""
         self.simulate.setChecked(False)
         self._watch("")

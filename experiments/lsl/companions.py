@@ -11,23 +11,28 @@ _NAME = "Further streams"
 
 
 class Companions:
+    """Decides which further streams are recorded, and keeps track of those that are."""
+
     def __init__(self, also_record: Sequence[StreamMatch], devices: Sequence[Inlet]) -> None:
-        self._matches, self._devices = also_record, devices
+        self._matches = also_record
+        self._devices = devices
         self._taken: list[StreamInfo] = []
 
     def newcomers(self, streams: Sequence[StreamInfo]) -> list[StreamInfo]:
-        """Those of the visible streams that are to be recorded, and are not yet."""
+        """Return those of the visible streams that are to be recorded, and are not yet."""
         return [info for info in streams if self._is_new(info) and (self._belongs(info) or self._asked(info, streams))]
 
     def take(self, info: StreamInfo) -> None:
+        """Note that this stream is now being recorded."""
         self._taken.append(info)
 
     def _is_new(self, info: StreamInfo) -> bool:
-        """An inlet finds its restarted stream again by itself."""
+        """Return whether no inlet has this stream yet. A restarted one is not new, since its inlet finds it again."""
         recorded = [*self._taken, *(inlet.info for inlet in self._devices)]
         return info.name not in (MARKERS, SCENE) and _identity(info) not in map(_identity, recorded)
 
     def _belongs(self, info: StreamInfo) -> bool:
+        """Return whether this is a device's own marker stream, or the output of a decoder that reads a device."""
         # A decoder's source id begins with the uid of the EEG that it reads, so another room's is left alone.
         sources = tuple(uid for inlet in self._devices for uid in inlet.uids)
         if info.name.startswith(DECODED_PREFIX):
@@ -35,16 +40,21 @@ class Companions:
         return is_marker_stream(info) and any(_of_device(info, inlet.info) for inlet in self._devices)
 
     def _asked(self, info: StreamInfo, streams: Sequence[StreamInfo]) -> bool:
-        """Where an entry fits streams of two computers, one of them may be another room's."""
-        for match in (match for match in self._matches if match.fits(info)):
-            fitting = list(filter(match.fits, self._taken)) or filter(match.fits, streams)
+        """Return whether `also_record` names this stream. An entry that fits two computers may fit another room's."""
+        for match in self._matches:
+            if not match.fits(info):
+                continue
+            taken = [other for other in self._taken if match.fits(other)]
+            fitting = taken or [other for other in streams if match.fits(other)]
             if {other.hostname for other in fitting} == {info.hostname}:
                 return True
         return False
 
     def check(self, streams: Sequence[StreamInfo]) -> list[Check]:
+        """List the streams that will be recorded, and the entries of `also_record` that fit none or too many."""
         checks = []
-        if found := self.newcomers(streams):
+        found = self.newcomers(streams)
+        if found:
             checks.append(Check(_NAME, "ok", listing(f"'{info.name}'" for info in found)))
         for match in self._matches:
             hosts = sorted({info.hostname for info in streams if match.fits(info)})
@@ -63,11 +73,12 @@ def _identity(info: StreamInfo) -> tuple[str, ...]:
 
 
 def _of_device(markers: StreamInfo, device: StreamInfo) -> bool:
-    """Connectors name their marker stream, or its source id, after the signals'."""
+    """Return whether the markers are this device's. Connectors derive their name or source id from the signals'."""
     by_id = bool(device.source_id) and _extends(markers.source_id, device.source_id)
     return markers.hostname == device.hostname and (by_id or _extends(markers.name, device.name))
 
 
 def _extends(text: str, stem: str) -> bool:
-    """amp-1-markers extends amp-1, and amp-12 does not."""
-    return text.startswith(stem) and not text[len(stem) :][:1].isdigit()
+    """Return whether `text` is `stem` with an ending: amp-1-markers extends amp-1, and amp-12 does not."""
+    next_character = text[len(stem) : len(stem) + 1]
+    return text.startswith(stem) and not next_character.isdigit()

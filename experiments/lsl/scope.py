@@ -13,48 +13,57 @@ _loaded: str | None = None
 
 
 def config_text(lsl: Lsl, look_every_s: float = 0.5) -> str:
-    """It replaces the lab's own file, so it keeps whatever of that the lab's other programs must agree on."""
-    own, peers = _labs_file(), ["127.0.0.1"]
+    """Return liblsl's configuration. It replaces the lab's own file, so it keeps what other programs must agree on."""
+    labs_file = _labs_file()
+    peers = ["127.0.0.1"]
     if lsl.scope == "machine":
         discovery = ["ResolveScope = machine", "ListenAddress = 127.0.0.1", "MachineAddresses = {127.0.0.1}"]
     else:
         discovery = ["ResolveScope = site"]
-        peers += [*lsl.peers, *own.get("lab", "KnownPeers", fallback="").strip("{}").replace(",", " ").split()]
+        labs_peers = labs_file.get("lab", "KnownPeers", fallback="")
+        peers += lsl.peers
+        peers += labs_peers.strip("{}").replace(",", " ").split()
+    known_peers = ", ".join(dict.fromkeys(peers))
+    ports = [f"{key} = {labs_file['ports'][key]}" for key in _PORTS if labs_file.has_option("ports", key)]
     sections = {
-        "ports": [
-            "IPv6 = disable",
-            *(f"{key} = {own['ports'][key]}" for key in _PORTS if own.has_option("ports", key)),
-        ],
+        "ports": ["IPv6 = disable", *ports],
         "multicast": discovery,
-        "lab": [f"KnownPeers = {{{', '.join(dict.fromkeys(peers))}}}", f"SessionID = {session_id(lsl)}"],
+        "lab": [f"KnownPeers = {{{known_peers}}}", f"SessionID = {session_id(lsl)}"],
         "tuning": [f"ContinuousResolveInterval = {look_every_s}"],
         "log": ["level = -3"],
     }
-    return "".join(f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items())
+    lines = []
+    for name, settings in sections.items():
+        lines += [f"[{name}]", *settings]
+    return "\n".join(lines) + "\n"
 
 
 def session_id(lsl: Lsl) -> str:
+    """Return the SessionID of the rig, or else of the lab's file. Only streams with the same one are seen."""
     return lsl.session_id or _labs_file().get("lab", "SessionID", fallback="") or "default"
 
 
 def _labs_file() -> configparser.ConfigParser:
-    """The first of the files that liblsl itself would read."""
+    """Read the first of the files that liblsl itself would read. Without one, the result is empty."""
     parser = configparser.ConfigParser(interpolation=None, strict=False, allow_no_value=True)
     places = (os.environ.get("LSLAPICFG", ""), "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-    if path := next(filter(os.path.isfile, map(os.path.expanduser, places)), None):
+    paths = map(os.path.expanduser, places)
+    path = next(filter(os.path.isfile, paths), None)
+    if path:
         try:
             lines = Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines()
             parser.read_file(["[top]", *(line.strip() for line in lines)], path)
         except (OSError, configparser.Error) as error:
             raise OculabError(f"LSL's configuration {path} cannot be read: {error}\nMend or remove it.") from None
         # liblsl answers a port that is no number with its defaults, which reach the network.
-        if not all((parser.get("ports", key, fallback="1") or "").isdecimal() for key in _PORTS):
+        ports = [parser.get("ports", key, fallback="1") or "" for key in _PORTS]
+        if not all(port.isdecimal() for port in ports):
             raise OculabError(f"A port in LSL's configuration {path} is no number. Mend or remove that line.")
     return parser
 
 
 def configure(lsl: Lsl, look_every_s: float = 0.5) -> None:
-    """liblsl reads its configuration once in a process's life."""
+    """Set LSL's scope. liblsl reads its configuration once in a process, so a later change is an error."""
     global _loaded
     text = config_text(lsl, look_every_s)
     if _loaded is None:
@@ -65,7 +74,7 @@ def configure(lsl: Lsl, look_every_s: float = 0.5) -> None:
 
 
 def library() -> Any:
-    """pylsl, confined to this machine unless `configure` has said otherwise."""
+    """Return pylsl, confined to this machine unless `configure` has said otherwise."""
     if _loaded is None:
         configure(Lsl())
     return _import()

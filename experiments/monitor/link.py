@@ -17,8 +17,11 @@ _KEPT_MARKERS = 2000
 
 
 class MonitorLink:
+    """Starts the monitor's process, sends it the session's state and markers, and takes its keys and notes."""
+
     def __init__(self, header: SessionHeader, eeg: StreamInfo | None, console: Console) -> None:
-        self._console, self._over = console, threading.Event()
+        self._console = console
+        self._over = threading.Event()
         self._markers: deque[Marker] = deque(maxlen=_KEPT_MARKERS)
         self._keys: deque[str] = deque()
         # Its first message is short enough for any pipe to take at once.
@@ -28,6 +31,7 @@ class MonitorLink:
         console.on_marker = self._markers.append
 
     def keys(self) -> list[str]:
+        """Return the keys that were pressed in the monitor since the last call."""
         return [self._keys.popleft() for _ in range(len(self._keys))]
 
     def _talk(self, header: SessionHeader) -> None:
@@ -48,6 +52,6 @@ class MonitorLink:
     def close(self) -> None:
         self._over.set()
         with suppress(OSError):
-            self._child.process.kill()  # which also frees a write to a window that has frozen
+            self._child.process.kill()  # This also frees a write to a window that has frozen.
         self._thread.join(2.0)
         self._child.close(2.0)

@@ -18,11 +18,11 @@ from protocols.session.markers import decode_log
 if TYPE_CHECKING:
     from experiments.monitor.window import Monitor
 
-_NICENESS = 10  # the task and the recorder come first
+_NICENESS = 10  # The task and the recorder come first.
 
 
 def open_alone(rig: Rig) -> "Monitor":
-    """Qt must be running."""
+    """Make a monitor that shows the rig's devices without a session. Qt must be running."""
     from experiments.monitor.window import Monitor
 
     configure(rig.lsl)
@@ -31,7 +31,7 @@ def open_alone(rig: Rig) -> "Monitor":
     def find_tracker() -> None:
         while not trackers:
             with suppress(OculabError):
-                inlets = connect(rig.replace(eeg={"source": "none"}))[0]
+                inlets, _ = connect(rig.replace(eeg={"source": "none"}))
                 trackers.extend(LslGaze(inlet, rig) for inlet in inlets.values())
 
     def poll(monitor: Monitor) -> None:
@@ -45,15 +45,19 @@ def open_alone(rig: Rig) -> "Monitor":
 
 
 def _beside_session(parent: Parent) -> None:
+    """Show the monitor as a session's child, until the session ends."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     app = qt.application()
     from experiments.monitor.window import Monitor
 
-    while not (first := next(parent.messages(), None)):
+    first_message = next(parent.messages(), None)
+    while not first_message:
         if parent.gone.wait(0.05):
             return
-    header, uid = SessionHeader.from_dict(first["header"], "the session"), parent.settings["eeg"]
+        first_message = next(parent.messages(), None)
+    header = SessionHeader.from_dict(first_message["header"], "the session")
+    uid = parent.settings["eeg"]
     configure(header.rig.lsl)
     source = Source(header.rig.eeg, uid)
     if not uid:

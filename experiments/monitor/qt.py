@@ -1,4 +1,4 @@
-"""Starting Qt, with words in place of its crash where it cannot start, and the look that both windows share."""
+"""Starting Qt, and the look that both windows share. Where Qt would crash, the user gets an error message."""
 
 import os
 import signal
@@ -9,15 +9,13 @@ from typing import Any
 from experiments.monitor.screens import screens_by_rig_index
 from protocols.errors import OculabError
 
-INK, PALE, BLUE, ORANGE, GREEN, RED, PURPLE = (
-    "#1f2328",
-    "#d8dde3",
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#c62f00",
-    "#6b3fa0",
-)
+INK = "#1f2328"
+PALE = "#d8dde3"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#c62f00"
+PURPLE = "#6b3fa0"
 COLOURS = (BLUE, ORANGE, GREEN, "#d55e00", "#cc79a7", "#56b4e9", "#555555")
 _PACKAGES = (
     "libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxcb-image0 libxcb-render-util0 "
@@ -37,11 +35,13 @@ QGroupBox {{ font-weight: bold; }}
 
 
 def application() -> Any:
+    """Start Qt with our style, and return its application."""
     if sys.platform == "linux":
         if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
             raise OculabError("There is no display for this window: DISPLAY is not set. Run it on the lab's desktop.")
         # Qt aborts the process where it cannot start, so another process tries first.
-        if subprocess.run([sys.executable, "-P", "-c", _TRY], capture_output=True, check=False).returncode:
+        trial = subprocess.run([sys.executable, "-P", "-c", _TRY], capture_output=True, check=False)
+        if trial.returncode:
             raise OculabError(
                 f"Qt cannot open a window. Check DISPLAY; on Debian or Ubuntu: sudo apt-get install {_PACKAGES}"
             )
@@ -59,10 +59,9 @@ def application() -> Any:
 
 
 def run(app: Any, window: Any, avoid_screen: int | None = None) -> None:
-    """On a screen other than the participant's, if there is one."""
-    screens = [
-        screen for index, screen in enumerate(screens_by_rig_index(app.screens())) if index != avoid_screen
-    ] or app.screens()
+    """Show the window until it is closed, on another screen than the participant's if there is one."""
+    others = [screen for index, screen in enumerate(screens_by_rig_index(app.screens())) if index != avoid_screen]
+    screens = others or app.screens()
     room = screens[0].availableGeometry()
     window.resize(min(_WIDTH_PX, room.width()), min(_HEIGHT_PX, room.height() - _TITLE_BAR_PX))
     window.move(room.topLeft())

@@ -16,17 +16,22 @@ from protocols.rig.streams import DECODED_PREFIX
 
 _STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 _NO_DECODER = "No decoder is running. Start one with: oculab live MODEL"
+_SHOWN_EVENTS = 3  # A decoder of events shows its last few. A decoder with a steady rate shows its last sample.
 
 
 class Results(QTabWidget):
+    """The tabs. `trials` is filled here too, but the window places it apart from them."""
+
     def __init__(self, in_session: bool) -> None:
         super().__init__()
-        self.counts, self.decoded, self.log = QLabel(), QLabel(_NO_DECODER), QPlainTextEdit()
-        self.decoded.setTextFormat(Qt.TextFormat.PlainText)
+        self.counts = QLabel()
+        self.decoded = QLabel(_NO_DECODER)
+        self.log = QPlainTextEdit()
         self._average = pg.PlotWidget(enableMenu=False)
         self._average.setMouseEnabled(False, False)
         self._average.hideButtons()
-        for side in ("left", "bottom"):  # before any label or range, or seconds would stay scaled by 1,000
+        # This must come before any label or range, or the seconds would stay scaled by 1,000.
+        for side in ("left", "bottom"):
             self._average.getAxis(side).enableAutoSIPrefix(False)
         self._average.setLabel("left", f"{SITE} (µV)")
         self._average.setLabel("bottom", "From the event (s)")
@@ -48,12 +53,15 @@ class Results(QTabWidget):
             self.addTab(self._average, "Running average")
             self.addTab(self.log, "Messages")
         self.addTab(self.decoded, "Decoders")
-        self._changes, self._latest = -1, dict[str, deque[str]]()
+        self._changes = -1
+        self._latest: dict[str, deque[str]] = {}
 
     def show_tally(self, tally: Tally) -> None:
+        """Draw the counts and the averages again if they have changed."""
         if tally.changes == self._changes:
             return
-        self._changes, rows = tally.changes, []
+        self._changes = tally.changes
+        rows = []
         self._average.clear()
         for number, (name, count) in enumerate(tally.counts().items()):
             colour = COLOURS[number % len(COLOURS)]
@@ -65,32 +73,37 @@ class Results(QTabWidget):
                 pen = pg.mkPen(colour, width=2, style=_STYLES[number % len(_STYLES)])
                 self._average.plot(tally.seconds, 1e6 * count.total / count.waves, pen=pen)
                 self._average.autoRange()
-        self.counts.setText("<b>Usable trials</b>" + (f"<table>{''.join(rows)}</table>" if rows else ": none yet"))
+        table = f"<table>{''.join(rows)}</table>" if rows else ": none yet"
+        self.counts.setText(f"<b>Usable trials</b>{table}")
         self.counts.setToolTip(
             "Practice does not count. This is an estimate: the report also judges each pursuit's length, and speech."
         )
 
     def show_decoders(self, inlets: dict[str, Inlet]) -> None:
+        """Show each decoder's latest outputs, the newest first."""
         for name, inlet in inlets.items():
-            latest = self._latest.setdefault(
-                name.removeprefix(DECODED_PREFIX), deque(maxlen=1 if inlet.info.sfreq else 3)
-            )
-            latest.extendleft(_words(inlet, row) for row in inlet.pull()[1][-3:])
+            n_shown = 1 if inlet.info.sfreq else _SHOWN_EVENTS
+            latest = self._latest.setdefault(name.removeprefix(DECODED_PREFIX), deque(maxlen=n_shown))
+            _, rows = inlet.pull()
+            latest.extendleft(_words(inlet, row) for row in rows[-_SHOWN_EVENTS:])
         if self._latest and self.decoded.isVisible():
-            self.decoded.setText(
-                "\n".join(f"{name}: {'; '.join(rows) or 'nothing yet'}" for name, rows in self._latest.items())
-            )
+            lines = [f"{name}: {'; '.join(texts) or 'nothing yet'}" for name, texts in self._latest.items()]
+            self.decoded.setText("\n".join(lines))
 
 
 def _words(inlet: Inlet, row: np.ndarray) -> str:
+    """Describe one sample of a decoder's stream."""
     if inlet.info.format == "string":
         return str(json.loads(row[0]).get("event"))
     words = []
     for channel, value in zip(inlet.info.channels, row, strict=True):
-        text = (
-            f"{1e6 * value:.0f} µV"
-            if channel.get("unit") == "volts"
-            else f"{value:.3g}{' mm' * (channel.get('unit') == 'mm')}"
-        )
-        words.append(f"{channel.get('label', '').replace('_', ' ')} {text}")
+        unit = channel.get("unit")
+        if unit == "volts":
+            text = f"{1e6 * value:.0f} µV"
+        elif unit == "mm":
+            text = f"{value:.3g} mm"
+        else:
+            text = f"{value:.3g}"
+        label = channel.get("label", "").replace("_", " ")
+        words.append(f"{label} {text}")
     return ", ".join(words)

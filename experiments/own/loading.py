@@ -115,8 +115,9 @@ def new_task(file: Path, protocol: OwnProtocol, real_window: bool = False) -> Ta
         if value == _as_stored(name, default, file):
             continue  # An unchanged setting keeps the type that its author gave it.
         if isinstance(default, tuple) and isinstance(value, list):
-            value = tuple(value)
-        setattr(task, name, value)
+            setattr(task, name, tuple(value))
+        else:
+            setattr(task, name, value)
     for name in _DECLARED:
         setattr(task, name, getattr(protocol, name))
     return task

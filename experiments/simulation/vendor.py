@@ -15,9 +15,11 @@ class VendorFile:
         self._data = header.with_suffix(".eeg")
         self._marks = header.with_suffix(".vmrk")
         info = amplifier.info
-        self._column = info.labels.index(TRIGGERS) if TRIGGERS in info.labels else None
+        self._trigger_column = info.labels.index(TRIGGERS) if TRIGGERS in info.labels else None
         labels = [label for label in info.labels if label != TRIGGERS]
-        self._written = self._n_marks = self._code = 0
+        self._n_samples = 0
+        self._n_marks = 0
+        self._last_code = 0
         lines = [
             "Brain Vision Data Exchange Header File Version 1.0",
             "; SIMULATED",
@@ -41,16 +43,20 @@ class VendorFile:
             file.write(f"DataFile={self._data.name}\n[Marker Infos]\n")
 
     def append(self, values: np.ndarray) -> None:
-        if self._column is not None and len(values):
-            self._mark(values[:, self._column].astype(int))
-            values = np.delete(values, self._column, axis=1)
-        self._written += len(values)
+        """Write (samples, channels) of microvolts. The trigger channel becomes markers."""
+        if self._trigger_column is not None and len(values):
+            self._mark(values[:, self._trigger_column].astype(int))
+            values = np.delete(values, self._trigger_column, axis=1)
+        self._n_samples += len(values)
         with self._data.open("ab") as file:
             file.write(values.astype("<f4").tobytes())
 
     def _mark(self, codes: np.ndarray) -> None:
+        """Write a marker wherever a new code begins."""
+        changed = np.diff(codes, prepend=self._last_code) != 0
         with self._marks.open("a", encoding="utf-8") as file:
-            for index in np.flatnonzero((np.diff(codes, prepend=self._code) != 0) & (codes > 0)):
+            for index in np.flatnonzero(changed & (codes > 0)):
                 self._n_marks += 1
-                file.write(f"Mk{self._n_marks}=Stimulus,S{codes[index]:3d},{self._written + index + 1},1,0\n")
-        self._code = int(codes[-1])
+                position = self._n_samples + index + 1  # BrainVision counts samples from 1.
+                file.write(f"Mk{self._n_marks}=Stimulus,S{codes[index]:3d},{position},1,0\n")
+        self._last_code = int(codes[-1])

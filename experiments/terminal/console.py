@@ -1,4 +1,4 @@
-"""The operator's console in the terminal."""
+"""The experimenter's console in the terminal."""
 
 import queue
 import threading
@@ -21,7 +21,7 @@ from protocols.errors import counted
 from protocols.session.folder import SessionHeader
 from protocols.session.markers import Marker
 
-_PATIENCE_S = 5.0
+_PATIENCE_S = 5.0  # At the end, the terminal gets this long to take the remaining lines.
 
 
 class Console:
@@ -37,16 +37,22 @@ class Console:
         """Whether an experimenter is there to read and to press keys."""
         self._panel = terminal.is_terminal
         self._lines: queue.SimpleQueue[tuple[Text, bool] | None] = queue.SimpleQueue()
+        """Each line that waits, with whether it rings the bell. None ends the writing thread."""
         self.prompt = ""
         self.alarms: list[str] = []
         self.health: dict[str, Health] = {}
-        self.clock, self.dropped = 0.0, 0
+        self.clock = 0.0
+        self.dropped = 0
         self._focused = True
         self._run = "Starting"
-        self._started = self._length_s = self._later_s = 0.0
+        self._started = 0.0
+        self._length_s = 0.0
+        self._later_s = 0.0
         self._total_s = 1.0
-        self.row, self.text = np.zeros(0), ""
-        """The last frame of the scene, and any text on it."""
+        self.row = np.zeros(0)
+        """The last frame of the scene."""
+        self.text = ""
+        """The text on that frame, if there is any."""
         self.on_marker: Callable[[Marker], None] | None = None
         """Set while there is a monitor."""
         self.remarks: deque[str] = deque()
@@ -67,29 +73,33 @@ class Console:
         """A run or rest begins, with `later_s` of the session's `total_s` still to come after it."""
         if title != self._run and not self._panel:
             self.note(title)
-        self._run, self._started = title, self.clock
-        self._length_s, self._later_s, self._total_s = length_s, later_s, total_s
+        self._run = title
+        self._started = self.clock
+        self._length_s = length_s
+        self._later_s = later_s
+        self._total_s = total_s
 
     def say(self, prompt: str) -> None:
-        """What the experimenter is to say or do next."""
+        """Show what the experimenter is to say or do next."""
         self.prompt = prompt
         if prompt and not self._panel:
             self.note(prompt)
 
     def note(self, text: str) -> None:
-        """Stays in the terminal's history."""
+        """Print a line that stays in the terminal's history."""
         if self.attended:
-            self._put((Text(text), False))
+            self._put(Text(text))
 
-    def _put(self, line: tuple[Text, bool]) -> None:
-        self._lines.put(line)
-        self._unsent.append(line[0].plain)
+    def _put(self, line: Text, ring: bool = False) -> None:
+        """Queue a line for the terminal and for the monitor."""
+        self._lines.put((line, ring))
+        self._unsent.append(line.plain)
 
     def _left_s(self) -> float:
         return max(0.0, self._length_s - (self.clock - self._started))
 
     def state(self) -> dict[str, Any]:
-        """For the monitor."""
+        """Return what the monitor shows, with the lines that it has not been sent yet."""
         left = self._left_s()
         return {
             "now": f"{self._run}, at most {_minutes(left)} left. {counted(self.dropped, 'frame')} dropped.",
@@ -103,24 +113,28 @@ class Console:
         }
 
     def warn(self, text: str) -> None:
-        self._put((Text(f"WARNING: {text}", "bold yellow"), True))
+        self._put(Text(f"WARNING: {text}", "bold yellow"), ring=True)
 
     def alarm(self, text: str) -> None:
-        self._put((Text(f"ALARM: {text}", "bold red"), True))
+        self._put(Text(f"ALARM: {text}", "bold red"), ring=True)
 
     def all_clear(self, reason: str) -> None:
-        self._put((Text(f"Over: {reason}.", "green"), False))
+        self._put(Text(f"Over: {reason}.", "green"))
 
     def focus(self, focused: bool, typed_here: bool) -> None:
+        """Tell the experimenter when the task's window loses the keyboard. `typed_here` says if keys work here."""
         if self._focused and not focused:
             other_way = ", or press the keys in this terminal" if typed_here else ""
-            (self.note if self.has_monitor else self.warn)(
-                f"The task's window has lost the keyboard focus. Click on it{other_way}."
-            )
+            text = f"The task's window has lost the keyboard focus. Click on it{other_way}."
+            if self.has_monitor:
+                self.note(text)
+            else:
+                self.warn(text)
         self._focused = focused
 
     @contextmanager
     def showing(self) -> Iterator[None]:
+        """Write to the terminal on a thread for the time of this block. Libraries' warnings become notes."""
         writer = threading.Thread(target=self._write, daemon=True)
         writer.start()
         try:
@@ -133,14 +147,16 @@ class Console:
 
     def _write(self) -> None:
         panel = Live(self, console=self._terminal, refresh_per_second=3, transient=True)
-        with suppress(OSError, ValueError), panel if self._panel else nullcontext():
+        display = panel if self._panel else nullcontext()
+        with suppress(OSError, ValueError), display:
             for text, ring in iter(self._lines.get, None):
                 self._terminal.print(text)
                 if ring:
                     self._terminal.bell()
 
     def __rich__(self) -> Panel:
-        header, keys = self._header, self._header.rig.keys
+        """Return the live panel. Rich calls this each time that it redraws."""
+        header = self._header
         left = self._left_s()
         table = Table.grid(padding=(0, 2))
         table.add_column(style="dim", no_wrap=True)
@@ -158,10 +174,14 @@ class Console:
             table.add_row("Focus", Text("not on the task's window", "bold yellow"))
         if self.attended:
             table.add_row("Next", Text(self.prompt, "bold"))
-            table.add_row("Keys", Text(", ".join(f"{key.upper()} {use.replace('_', ' ')}" for use, key in keys)))
+            keys = [f"{key.upper()} {use.replace('_', ' ')}" for use, key in header.rig.keys]
+            table.add_row("Keys", Text(", ".join(keys)))
         title = f"{header.protocol.task}, participant {header.participant}, session {header.session}"
-        return Panel(table, title=Text(title + (": SIMULATED" if header.simulated else "")))
+        if header.simulated:
+            title += ": SIMULATED"
+        return Panel(table, title=Text(title))
 
 
 def _minutes(seconds: float) -> str:
-    return f"{round(seconds) // 60}:{round(seconds) % 60:02d}"
+    minutes, remainder = divmod(round(seconds), 60)
+    return f"{minutes}:{remainder:02d}"

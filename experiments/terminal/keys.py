@@ -11,6 +11,7 @@ from contextlib import ExitStack, suppress
 
 _POLL_S = 0.02
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
+# What a terminal sends for each key whose name is not its character.
 _NAMES = {
     " ": "space", "\r": "return", "\n": "return", "\t": "tab", "\x1b": "escape", "\x7f": "backspace", "\b": "backspace",
     "-": "minus", "=": "equal", ",": "comma", ".": "period", "/": "slash", ";": "semicolon",
@@ -19,6 +20,8 @@ _NAMES = {
     **{f"\x1b[{code}~": f"f{number}" for number, code in enumerate((15, 17, 18, 19, 20, 21, 23, 24), 5)},
     **{"\x1b[5~": "pageup", "\x1b[6~": "pagedown"},
 }  # fmt: skip
+# On Windows, a special key comes as one of the prefixes, and then one of these characters.
+_WINDOWS_PREFIXES = "\x00\xe0"
 _WINDOWS_NAMES = {
     "H": "up", "P": "down", "M": "right", "K": "left", "I": "pageup", "Q": "pagedown",
     **{chr(58 + number): f"f{number}" for number in range(1, 11)},
@@ -28,15 +31,17 @@ _KEY = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]?|\x1bO.|\x1b[^\x1b]|.", re.DOTALL)
 
 
 def key_names(text: str) -> list[str]:
+    """Return the names of the keys in what a terminal has sent. Unknown escape sequences are dropped."""
     return [_NAMES.get(key, key.lower()) for key in _KEY.findall(text) if key in _NAMES or len(key) == 1]
 
 
 class TerminalKeys:
-    """A thread reads them. Where standard input is no terminal, there are none."""
+    """When called, it returns the new keys, which a thread reads. Without a terminal there are none."""
 
     def __init__(self) -> None:
         self._keys: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self._stop, self._undo = threading.Event(), ExitStack()
+        self._stop = threading.Event()
+        self._undo = ExitStack()
         self.available = False
         with suppress(OSError, ValueError, AttributeError):
             if sys.stdin.isatty():
@@ -68,9 +73,11 @@ def _windows_reader() -> Callable[[], list[str]]:
     def pressed() -> Iterator[str]:
         while console.kbhit():
             character = console.getwch()
-            if character not in "\x00\xe0":
+            if character not in _WINDOWS_PREFIXES:
                 yield from key_names(character)
-            elif name := _WINDOWS_NAMES.get(console.getwch()):
+                continue
+            name = _WINDOWS_NAMES.get(console.getwch())
+            if name:
                 yield name
 
     def read() -> list[str]:
@@ -81,6 +88,7 @@ def _windows_reader() -> Callable[[], list[str]]:
 
 
 def _posix_reader(undo: ExitStack) -> Callable[[], list[str]]:
+    """Make the terminal pass on each key at once, and return a function that reads keys. `undo` restores it."""
     import select
     import termios
     import tty
@@ -103,8 +111,10 @@ def _posix_reader(undo: ExitStack) -> Callable[[], list[str]]:
 
     def read() -> list[str]:
         typed = b""
-        while select.select([terminal], [], [], _POLL_S)[0]:  # until a pause, so that no sequence is cut in two
-            if not (more := os.read(terminal, 1024)):
+        # After an escape character, reading goes on until a pause, so that no sequence is cut in two.
+        while select.select([terminal], [], [], _POLL_S)[0]:
+            more = os.read(terminal, 1024)
+            if not more:
                 raise EOFError
             typed += more
             if b"\x1b" not in typed:

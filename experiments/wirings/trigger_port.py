@@ -11,25 +11,27 @@ from protocols.errors import OculabError, listing
 from protocols.rig.triggers import Triggers
 
 _WRITE_TIMEOUT_S = 0.2
-_LATE_S = 0.1  # a pulse that is later than this would mark the wrong moment, so it is not sent
+_HUNG_S = 5 * _WRITE_TIMEOUT_S  # A port whose write takes longer counts as dead.
+_LATE_S = 0.1  # A pulse that is later than this would mark the wrong moment, so it is not sent.
 _REOPEN_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Eight output lines."""
+    """Eight output lines. `set` puts a code from 0 to 255 on them."""
 
     set: Callable[[int], object]
     close: Callable[[], object] = lambda: None
 
 
 def open_lines(settings: Triggers) -> Lines:
+    """Open the rig's trigger port, and set its lines to 0."""
     try:
         lines = _parallel(settings.port or "") if settings.parallel else _serial(settings)
         lines.set(0)
     except OculabError:
         raise
-    except Exception as error:  # each driver fails in its own way
+    except Exception as error:  # Each driver fails in its own way.
         raise OculabError(f"{settings.port} cannot be opened: {error}. {_fix(settings)}") from None
     return lines
 
@@ -41,7 +43,7 @@ def _serial(settings: Triggers) -> Lines:
 
     def close() -> None:
         with suppress(Exception):
-            port.reset_output_buffer()  # or closing waits for a box that takes nothing
+            port.reset_output_buffer()  # Otherwise closing waits for a box that takes nothing.
         port.close()
 
     return Lines(lambda code: port.write(bytes([code])), close)
@@ -52,10 +54,13 @@ def _parallel(address: str) -> Lines:
 
     if parallel.ParallelPort is None:
         raise OculabError("PsychoPy finds no driver for the parallel port. Install InpOut (inpoutx64.dll).")
-    return Lines(parallel.ParallelPort(int(address, 16) if address.lower().startswith("0x") else address).setData)
+    is_hexadecimal = address.lower().startswith("0x")
+    port = parallel.ParallelPort(int(address, 16) if is_hexadecimal else address)
+    return Lines(port.setData)
 
 
 def _fix(settings: Triggers) -> str:
+    """Return the advice for a port that does not open."""
     if settings.parallel:
         return "Check triggers.port. On Linux, load the module ppdev in place of lp, and join the group lp."
     from serial.tools.list_ports import comports
@@ -67,10 +72,11 @@ def _fix(settings: Triggers) -> str:
 
 
 class TriggerPort:
-    """A port that fails is opened again until it answers. Codes are dropped meanwhile, and `dead` says so."""
+    """Sends codes as pulses. A port that fails is opened again until it answers, and codes are dropped meanwhile."""
 
     def __init__(self, connect: Callable[[], Lines], pulse_s: float) -> None:
-        self._connect, self._pulse_s = connect, pulse_s
+        self._connect = connect
+        self._pulse_s = pulse_s
         self._lines: Lines | None = connect()
         self._codes: queue.SimpleQueue[tuple[int, float] | None] = queue.SimpleQueue()
         self._writing_since: float | None = None
@@ -78,12 +84,15 @@ class TriggerPort:
         self._thread.start()
 
     def send(self, code: int, flip: float) -> None:
+        """Queue a code, and return at once."""
         self._codes.put((code, time.perf_counter()))
 
     @property
     def dead(self) -> bool:
+        """Whether the port has failed, or hangs in a write."""
         since = self._writing_since
-        return self._lines is None or (since is not None and time.perf_counter() - since > 5 * _WRITE_TIMEOUT_S)
+        hangs = since is not None and time.perf_counter() - since > _HUNG_S
+        return self._lines is None or hangs
 
     def close(self) -> None:
         self._codes.put(None)
@@ -91,30 +100,35 @@ class TriggerPort:
 
     def _work(self) -> None:
         while True:
-            try:
-                if (item := self._codes.get(timeout=_REOPEN_EVERY_S)) is None:
+            with suppress(queue.Empty):
+                item = self._codes.get(timeout=_REOPEN_EVERY_S)
+                if item is None:
                     break
-                if self._lines and time.perf_counter() - item[1] < _LATE_S + 4 * self._pulse_s:
-                    self._pulse(self._lines, item[0])
-            except queue.Empty:
-                pass
+                code, queued_at = item
+                in_time = time.perf_counter() - queued_at < _LATE_S + 4 * self._pulse_s
+                if self._lines and in_time:
+                    self._pulse(self._lines, code)
             if not self._lines and self._codes.empty():
                 with suppress(OculabError):
                     self._lines = self._connect()
         self._drop()
 
     def _pulse(self, lines: Lines, code: int) -> None:
+        """Hold the code for one pulse's time, and then 0 for as long."""
         try:
             for value in (code, 0):
                 self._writing_since = time.perf_counter()
                 lines.set(value)
                 self._writing_since = None
                 time.sleep(self._pulse_s)
-        except Exception:  # each driver fails in its own way
+        except Exception:  # Each driver fails in its own way.
             self._drop()
 
     def _drop(self) -> None:
-        lines, self._lines, self._writing_since = self._lines, None, None
+        """Give up the port, and close it if that is still possible."""
+        lines = self._lines
+        self._lines = None
+        self._writing_since = None
         with suppress(Exception):
             if lines:
                 lines.close()
