@@ -1,6 +1,6 @@
 """Sets up .venv if needed, then runs the tests, the benchmarks or any oculab command.
 
-python3 run.py demo | test [PYTEST OPTIONS] | benchmark [NAMES] | COMMAND ...
+python3 run.py demo | test [PYTEST OPTIONS] | coverage [PYTEST OPTIONS] | benchmark [NAMES] | COMMAND ...
 """
 
 import hashlib
@@ -83,11 +83,23 @@ def set_up() -> None:
         pass
 
 
+def measure_coverage(pytest_options: "list[str]") -> int:
+    """Run the tests, with their child processes, and list the branches that none of them took."""
+    coverage = [PYTHON, "-m", "coverage"]
+    subprocess.call([*coverage, "erase"], cwd=ROOT)
+    status = subprocess.call([*coverage, "run", "-m", "pytest", *pytest_options], cwd=ROOT)
+    subprocess.call([*coverage, "combine", "--quiet"], cwd=ROOT)
+    subprocess.call([*coverage, "report"], cwd=ROOT)
+    return status
+
+
 def main() -> int:
     if sys.version_info[:2] < (3, 9):
         sys.exit("run.py needs Python 3.9 or later.")
     set_up()
     arguments = sys.argv[1:]
+    if arguments[:1] == ["coverage"]:
+        return measure_coverage(arguments[1:])
     modules = {"test": "pytest", "benchmark": "tests.benchmarks"}
     if arguments and arguments[0] in modules:
         process = subprocess.Popen([PYTHON, "-m", modules[arguments[0]], *arguments[1:]], cwd=ROOT)

@@ -9,10 +9,10 @@ from scipy.ndimage import uniform_filter1d
 
 from experiments.monitor.source import Signals
 from protocols.session.markers import Marker
+from protocols.signals.epochs import MAX_RANGE_UV, drift_slope
 from protocols.tasks.balls import INTENTIONAL
 
 SITE = "POz"
-_MAX_RANGE_V = 150e-6  # An epoch with a larger peak-to-peak amplitude holds an artefact.
 _POINTS = 100  # The average has this many points in time.
 _MIN_SAMPLE_SHARE = 0.95  # An epoch with fewer of its samples is not usable.
 _SMOOTHING_S = 0.02
@@ -42,14 +42,6 @@ class Count:
     seen: int = 0
     waves: int = 0
     total: np.ndarray = field(default_factory=lambda: np.zeros(_POINTS))
-
-
-def _slope(seconds: np.ndarray, volts: np.ndarray) -> float:
-    """Return the drift of all that is kept of a channel, in volts a second. Left in, it would look like a wave."""
-    half = int(np.isfinite(seconds).sum()) // 2
-    early_volts, late_volts = volts[-2 * half :].reshape(2, half)
-    early_seconds, late_seconds = seconds[-2 * half :].reshape(2, half)
-    return float(np.median(late_volts - early_volts) / np.median(late_seconds - early_seconds))
 
 
 def _within(seconds: np.ndarray, span: tuple[float, float]) -> np.ndarray:
@@ -119,12 +111,15 @@ class Tally:
         smoothing_samples = max(1, round(_SMOOTHING_S * signals.sfreq))
         smooth = uniform_filter1d(signals.volts[:, in_epoch], smoothing_samples)
         judged = smooth[good_rows][:, _within(epoch_seconds, spans.judged)]
-        if np.ptp(judged, axis=1).max() > _MAX_RANGE_V:
+        if np.ptp(judged, axis=1).max() * 1e6 > MAX_RANGE_UV:
             return False
         row = signals.names.index(SITE) if SITE in signals.names else None
         if row is not None and row in good_rows:
             self.seconds = np.linspace(*spans.epoch, _POINTS)
-            wave = smooth[row] - _slope(since, signals.volts[row]) * epoch_seconds
+            # Left in, the drift would look like a wave. It is measured on all that is kept of the channel.
+            kept = signals.volts[[row]][:, np.isfinite(since)]
+            volts_per_s = drift_slope(kept, signals.sfreq).item() * signals.sfreq
+            wave = smooth[row] - volts_per_s * epoch_seconds
             baseline = wave[_within(epoch_seconds, spans.baseline)].mean()
             count.total += np.interp(self.seconds, epoch_seconds, wave - baseline)
             count.waves += 1

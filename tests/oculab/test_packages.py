@@ -3,8 +3,10 @@
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
 
 from tests.support import ROOT
@@ -34,6 +36,13 @@ def test_the_layers_hold():
         [shutil.which("lint-imports", path=Path(sys.executable).parent)], cwd=ROOT, capture_output=True, check=False
     )
     assert result.returncode == 0, result.stdout
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph("oculab", "protocols", "stimuli", "experiments", "analysis", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    order = list(TopologicalSorter(imports).static_order())  # This raises CycleError, and names the circle.
+    assert order.index("protocols.errors") < order.index("oculab.cli")
 
 
 @pytest.mark.parametrize("start", ["analysis.py", "main.py"])
