@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from oculab._packages import pin
 
-if TYPE_CHECKING:  # for editors
+if TYPE_CHECKING:  # Editors and type checkers find the names here. At run time `__getattr__` imports them.
     from analysis.settings import load_settings
     from experiments.own.api import Participant, Shown, Stage, Task
     from oculab.analyses import (
