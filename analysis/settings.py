@@ -113,6 +113,12 @@ class GazeSettings(Settings):
     channels: list[Name] = []
     """Use only these channels, such as ["HEO", "VEO"]. By default the EEG is used, and the continuous decoder uses the
     EOG too."""
+    gaze_channels: list[Name] = Field([], max_length=2)
+    """For a recording that is not a grid session: its one or two channels with a tracker's gaze or the target's place,
+    the horizontal one first."""
+    calibration_s: float | None = Field(None, ge=10, examples=[90.0])
+    """With gaze_channels, the decoder is calibrated on this many seconds, and tested on the rest. By default it is
+    half of the time in which gaze is known."""
     band_hz: tuple[float, float] = (0.5, 40.0)
     """The pass band of the filter."""
     window_s: float = Field(1.0, ge=0.1, le=5)

@@ -24,11 +24,12 @@ if TYPE_CHECKING:  # Editors and type checkers find the names here. At run time 
         study,
         train_eog_svm,
     )
+    from oculab.continuous_gaze import ContinuousGaze
     from oculab.decoding import live, load_decoder
     from oculab.demonstration import demo
     from oculab.estimators import GazeRegressor, IntentClassifier
     from oculab.sessions import check, init, load_protocol, replay, run, simulate_devices
-    from oculab.signals import extract_eog, find_blinks, find_saccades, read_epochs
+    from oculab.signals import correct_ocular, extract_eog, find_blinks, find_saccades, read_epochs
     from protocols.errors import OculabError
     from protocols.rig.settings import load_rig
     from protocols.version import __version__
@@ -49,8 +50,9 @@ _HOMES = {
         "study",
         "train_eog_svm",
     ),
-    "oculab.signals": ("extract_eog", "find_blinks", "find_saccades", "read_epochs"),
+    "oculab.signals": ("correct_ocular", "extract_eog", "find_blinks", "find_saccades", "read_epochs"),
     "oculab.estimators": ("GazeRegressor", "IntentClassifier"),
+    "oculab.continuous_gaze": ("ContinuousGaze",),
     "oculab.decoding": ("live", "load_decoder"),
     "oculab.demonstration": ("demo",),
     "experiments.own.api": ("Participant", "Shown", "Stage", "Task"),
@@ -60,6 +62,7 @@ _HOMES = {
     "protocols.version": ("__version__",),
 }
 __all__ = [
+    "ContinuousGaze",
     "GazeRegressor",
     "IntentClassifier",
     "OculabError",
@@ -74,6 +77,7 @@ __all__ = [
     "analyze_intent",
     "check",
     "compare_gaze_models",
+    "correct_ocular",
     "demo",
     "export_bids",
     "export_gaze_samples",

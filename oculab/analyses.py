@@ -111,6 +111,7 @@ def analyze_gaze(
 
     Args:
         paths: Grid sessions, or one .npz file. A saved model can be scored on any sessions with a tracker.
+            With the setting `gaze.gaze_channels`, any one recording that has those channels.
         model: A method to train, or the folder of a saved model to apply.
         fine_tune: Adapt the saved model on the first block, and test on the rest.
         out: The folder for the results. By default it is the session's `analysis`, or one in `oculab-results`.
@@ -127,6 +128,8 @@ def analyze_gaze(
     sources = _paths(paths)
     options = as_settings(settings, sources[0])
     methods = get_args(GazeMethod)
+    if options.gaze.gaze_channels and (fine_tune or model not in (None, "auto", "continuous")):
+        raise OculabError("With --gaze, a new continuous decoder is calibrated. Leave out --model and --fine-tune.")
     if model and str(model) not in methods and Path(model).exists():
         return _apply_gaze_model(sources, Path(model), _optional(out), options, fine_tune)
     if model:

@@ -67,6 +67,8 @@ def _task_of(path: Path, settings: AnalysisSettings) -> TaskParts:
             return parts_of(header.protocol)
     else:
         describe_file(path, settings.read)  # A file that cannot be read says why.
+    if settings.gaze.gaze_channels:
+        return GRID
     if settings.eog.forehead:
         return IMITATION
     raise OculabError(

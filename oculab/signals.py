@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from oculab.analyses import Place, SettingsSource, as_settings
-from protocols.errors import OculabError
+from protocols.errors import OculabError, require_choice
 from protocols.rig.channels import HEO, canonical
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def find_blinks(
     if not closures:
         return _described(events.blink_table(), events, problems)
     if events.person.why_no_closures:
-        problems.append(f"Long closures cannot be told, since {events.person.why_no_closures}. None are reported.")
+        problems.append(events.person.closure_warning)
     return _described(events.closure_table(), events, problems)
 
 
@@ -129,6 +129,36 @@ def _described(table: "pd.DataFrame", events: "EyeEvents", problems: list[str]) 
     table.attrs["highpass_hz"] = events.person.highpass_hz
     _log(problems)
     return table
+
+
+def correct_ocular(raw: "mne.io.BaseRaw", *, method: str | None = None) -> "mne.io.BaseRaw":
+    """Remove blinks and eye movements from the EEG.
+
+    The eyes are measured by the EOG channels, or else by the frontal ones, and by gaze if the Raw has it as MNE's
+    eye-tracking channels or as `gaze_x` and `gaze_y`.
+
+    Args:
+        raw: A recording in volts, filtered or not. BAD spans are corrected too, but nothing is learnt from them.
+        method: "regression" (the default), "ica", or "causal", in which no sample depends on a later one.
+
+    Returns:
+        A copy in which only the EEG channels differ. Warnings are logged, and listed in `info["temp"]["warnings"]`.
+    """
+    from analysis.ocular.correction import METHODS, correct
+    from analysis.ocular.roles import Roles
+    from analysis.reading.in_memory import good_spans, require_raw
+
+    require_raw(raw)
+    method = require_choice("method of correction", method or METHODS[0], METHODS)
+    data = raw.get_data()
+    roles = Roles.of(raw.info, data)
+    spans, edges = good_spans(raw, [raw.ch_names[row] for row in roles.scalp + roles.eog])
+    problems = correct(data, raw.info, roles, spans, edges, method)
+    corrected = raw.copy().load_data(verbose="error")
+    corrected[roles.corrected, :] = data[roles.corrected]
+    corrected.info["temp"] = {"warnings": problems}
+    _log(problems)
+    return corrected
 
 
 def read_epochs(session: Place, *, settings: SettingsSource = None) -> "mne.BaseEpochs":

@@ -63,7 +63,10 @@ def closed_share_against_video(raw):
     """The mean share of closed time in each minute by the forehead and by the video, and their correlation."""
     veo, opening = raw.get_data(["forehead", "eye_opening"])
     sfreq = raw.info["sfreq"]
-    details = {"window_s": 60, "person": EyeEvents.find(np.stack([0 * veo, veo]), sfreq, [(0, len(veo))]).person.for_card()}
+    details = {
+        "window_s": 60,
+        "person": EyeEvents.find(np.stack([0 * veo, veo]), sfreq, [(0, len(veo))]).person.for_card(),
+    }
     ours = ByShape(ModelCard("eog", "", [], sfreq, {}, False, [], details))(np.stack([0 * veo, veo]), raw.times)[1][1]
     shut = opening < 0.75 * np.nanmedian(opening)
     theirs = shut[: len(shut) // int(60 * sfreq) * int(60 * sfreq)].reshape(-1, int(60 * sfreq)).mean(axis=1)
@@ -106,3 +109,42 @@ def gaze_errors(calibration, others, out, channels=()):
             np.nanmean(np.hypot(*(each - y[at]).T)) for each in (decoded, *(ridge.predict(x[at]) for ridge in ridges))
         ]
         yield errors[0], min(errors[1:])
+
+
+def glancing(sfreq=250, highpass_hz=0.0, seed=0):
+    """Every 4 s a look up with the lid's overshoot, a sideways look that leaks into VEO, a look back, and a blink.
+
+    Return the Raw, and the times of the saccades and of the blinks.
+    """
+    rng, time = np.random.default_rng(seed), np.arange(120 * sfreq) / sfreq
+    heo, veo = pink(rng, (2, len(time)), sfreq, 4.0)
+    starts = np.arange(2, 116, 4) + rng.uniform(-0.1, 0.1, 29)
+
+    def step(at):
+        return (1 - np.cos(np.pi * ((time - at) / 0.06).clip(0, 1))) / 2
+
+    for start in starts:
+        up, sideways = rng.uniform(120, 220), rng.choice([-1, 1]) * rng.uniform(200, 300)
+        veo += up * (step(start) * (1 + 0.7 * np.exp(-(time - start - 0.06).clip(0) / 0.1)) - step(start + 1.8))
+        look = sideways * (step(start + 0.9) - step(start + 1.8))
+        heo += look
+        veo += 0.25 * look + rng.uniform(270, 330) * blink_at(time, start + 2.9)
+    raw = as_raw(1e-6 * highpassed(np.stack([heo, veo]), sfreq, highpass_hz), sfreq)
+    return raw, np.sort(np.add.outer(starts, [0.03, 0.93, 1.83]), axis=None), starts + 2.9
+
+
+def blink_at(time, peak):
+    return np.exp(-0.5 * ((time - peak) / np.where(time < peak, 0.04, 0.07)) ** 2)
+
+
+def highpassed(data, sfreq, hertz):
+    return signal.lfilter(*signal.butter(1, hertz, "highpass", fs=sfreq), data) if hertz else data
+
+
+def following_dots(sfreq=125, highpass_hz=0.0, seconds=150, seed=0):
+    """HEO and VEO of someone who follows a jumping dot, with drift, and the dot as (samples, 2) in degrees."""
+    rng, time = np.random.default_rng(seed), np.arange(seconds * sfreq) / sfreq
+    places = rng.uniform(-15, 15, (seconds + 1, 2))
+    eyes = places[(time - 0.2).clip(0).astype(int)].T
+    eog = np.array([[12, 1], [2, 9]]) @ eyes + pink(rng, eyes.shape, sfreq, 6.0) + rng.normal(0, 2, (2, 1)) * time
+    return as_raw(1e-6 * highpassed(eog, sfreq, highpass_hz), sfreq), places[time.astype(int)]

@@ -6,6 +6,9 @@ import mne
 import numpy as np
 from scipy import ndimage
 
+import oculab
+from analysis.gaze import memory_ridge
+from analysis.gaze.of_raw import without_reactions
 from tests.eyes import as_raw, f1
 
 REACTION_S = (0.05, 0.75)  # A saccade that begins this long after a cue answers it.
@@ -77,7 +80,11 @@ def tracker_trials(folder):
     """Each trial's gaze scaled as EOG, with the start and end of each saccade that the data's coder labelled."""
     for path in sorted(folder.glob("tracker/*_raw.fif")):
         raw = read(path)
-        yield as_raw(VOLTS_A_DEGREE * raw.get_data(), raw.info["sfreq"]), onsets(raw), onsets(raw) + raw.annotations.duration
+        yield (
+            as_raw(VOLTS_A_DEGREE * raw.get_data(), raw.info["sfreq"]),
+            onsets(raw),
+            onsets(raw) + raw.annotations.duration,
+        )
 
 
 def tracker_counts(middles, starts, stops):
@@ -89,7 +96,28 @@ def tracker_counts(middles, starts, stops):
 def by_velocity(eog, sfreq, smoothing_s, least_sds=6.0):
     """The baseline, after Engbert and Kliegl (2003): the middle of each stretch above a threshold of speed."""
     velocity = ndimage.gaussian_filter1d(eog, smoothing_s * sfreq, order=1)
-    spread = 1.48 * np.nanmedian(np.abs(velocity - np.nanmedian(velocity, axis=1, keepdims=True)), axis=1, keepdims=True)
+    spread = 1.48 * np.nanmedian(
+        np.abs(velocity - np.nanmedian(velocity, axis=1, keepdims=True)), axis=1, keepdims=True
+    )
     fast = np.sqrt(((velocity / spread) ** 2).sum(axis=0)) > least_sds
     stretches, count = ndimage.label(ndimage.binary_closing(fast, np.ones(round(0.04 * sfreq))))
     return np.array(ndimage.center_of_mass(fast, stretches, range(1, count + 1))).reshape(-1) / sfreq
+
+
+def gaze_errors(raw, gaze, calibration_s=90, channels=None):
+    """The mean distance of `ContinuousGaze` after the calibration, and that of the best ridge with memory.
+
+    The ridge's high-pass and penalty are those that are best for the test itself, which can only flatter it.
+    """
+    sfreq = raw.info["sfreq"]
+    step = memory_ridge.step_of(sfreq)
+    calibration = np.where((raw.times < calibration_s)[:, None], gaze, np.nan)
+    decoder = oculab.ContinuousGaze(channels).fit(raw, calibration)
+    labels = without_reactions(gaze, sfreq)[::step]
+    test = raw.times[::step] >= calibration_s
+    ridge_errors = [
+        memory_ridge.mean_distance(predicted, labels[test])
+        for features in memory_ridge.feature_sets(raw.get_data(decoder.ch_names_), sfreq)
+        for predicted in memory_ridge.fitted_predictions(features[~test], labels[~test], features[test])
+    ]
+    return memory_ridge.mean_distance(decoder.predict(raw)[::step][test], labels[test]), min(ridge_errors)

@@ -1,8 +1,8 @@
 """Telling blinks from the other hills in VEO, by their shape, their surroundings and this person's own blinks.
 
-A blink is a pointed hill that comes from rest and returns to it. An upward saccade leaves VEO higher than it was, although
-the lid's overshoot puts a peak on it. A sideways saccade that leaks into VEO moves HEO more. A movement of the face
-comes with muscle activity, and with unrest before and after.
+A blink is a pointed hill that comes from rest and returns to it. An upward saccade leaves VEO higher than it was,
+although the lid's overshoot puts a peak on it. A sideways saccade that leaks into VEO moves HEO more. A movement of the
+face comes with muscle activity, and with unrest before and after.
 
 Signals are HEO and VEO as (2, samples) in volts. Without a horizontal channel, HEO is all zeros.
 """
@@ -27,11 +27,13 @@ _HEO_STEP_SHARE = 0.4
 # Calm flanks have a range under a share of the hill's size, and for a clear blink also under some SDs of the noise.
 _CALM_SHARE = 0.35
 _CALM_NOISE_SDS = 7.0
+_TAIL_SHARE = 0.16  # The lid's slow reopening may reach into one flank by this share.
 _RESTLESS_SHARE = 0.6
-_CLEAR_WIDTH_S = (0.08, 0.35)
+_CLEAR_WIDTH_S = (0.07, 0.35)
 # Muscles are at work if a hill is this many times as rough as the calm signal, beyond a share of its own size.
 _MUSCLE_RATIO = 2.5
 _OWN_ROUGHNESS = 0.03
+_QUICK_WIDTH_S = 0.125  # Smoothing takes more from a narrower blink, as children make them.
 
 # The size of a blink, relative to this person's typical one. An unclear blink must be nearer to it than a clear one.
 _CLEAR_SIZE_RATIOS = (0.45, 5.0)
@@ -133,8 +135,8 @@ def _is_blink(candidate: Candidate, sfreq: float, lids: Lids) -> bool:
     is_pointed = hill.flatness < _POINTED_FLATNESS
     if size_ratio < _UNCLEAR_SIZE_RATIOS[0]:
         is_brief = width_ratio < _MAX_PARTIAL_WIDTH_RATIO
-        return is_brief and is_pointed and _returns_to_rest(candidate) and _is_calm(candidate, lids)
-    if _returns_to_rest(candidate) and _is_calm(candidate, lids):
+        return is_brief and is_pointed and _returns_to_rest(candidate) and _is_calm(candidate, sfreq, lids)
+    if _returns_to_rest(candidate) and _is_calm(candidate, sfreq, lids):
         # A flat top is allowed if the rise looks like the lid closing: the eyes were then held shut for a moment.
         is_held_shut = size_ratio > 1 and hill.closing_s > lids.closing_s
         return (is_pointed or is_held_shut) and size_ratio < _CLEAR_SIZE_RATIOS[1]
@@ -147,8 +149,10 @@ def _is_clear(candidate: Candidate, sfreq: float, lids: Lids) -> bool:
     """Whether a hill is a blink beyond doubt, whatever its size. Artefacts of millivolts are not calm enough."""
     hill, around = candidate
     has_shape = hill.flatness < _POINTED_FLATNESS and _CLEAR_WIDTH_S[0] < hill.width / sfreq < _CLEAR_WIDTH_S[1]
-    is_still = around.worst_unrest < max(_CALM_NOISE_SDS * lids.noise, _OWN_ROUGHNESS * hill.size)
-    return has_shape and is_still and _returns_to_rest(candidate) and _is_calm(candidate, lids)
+    least_unrest = _CALM_NOISE_SDS * lids.noise
+    is_still = around.unrest < max(least_unrest, _OWN_ROUGHNESS * hill.size)
+    is_still &= around.worst_unrest < max(least_unrest, _TAIL_SHARE * hill.size)
+    return has_shape and is_still and _returns_to_rest(candidate) and _is_calm(candidate, sfreq, lids)
 
 
 def _returns_to_rest(candidate: Candidate) -> bool:
@@ -156,9 +160,10 @@ def _returns_to_rest(candidate: Candidate) -> bool:
     return abs(around.veo_step) < _RETURN_SHARE * around.height and abs(around.heo_step) < _HEO_STEP_SHARE * hill.size
 
 
-def _is_calm(candidate: Candidate, lids: Lids) -> bool:
+def _is_calm(candidate: Candidate, sfreq: float, lids: Lids) -> bool:
     hill, around = candidate
-    is_relaxed = around.muscle < _MUSCLE_RATIO * lids.roughness + _OWN_ROUGHNESS * hill.size
+    own_roughness = _OWN_ROUGHNESS * max(1.0, _QUICK_WIDTH_S * sfreq / hill.width) ** 2
+    is_relaxed = around.muscle < _MUSCLE_RATIO * lids.roughness + own_roughness * hill.size
     return is_relaxed and around.worst_unrest < _CALM_SHARE * hill.size
 
 

@@ -36,7 +36,12 @@ def find_limits(pieces: Sequence[np.ndarray], sfreq: float) -> Limits:
     for channel in signals:
         low = float(channel.min()) + tolerance
         high = float(channel.max()) - tolerance
-        limits.append((low if (channel < low).sum() > least_count else None, high if (channel > high).sum() > least_count else None))
+        limits.append(
+            (
+                low if (channel < low).sum() > least_count else None,
+                high if (channel > high).sum() > least_count else None,
+            )
+        )
     return limits
 
 

@@ -80,7 +80,9 @@ class EyeEvents:
                 if not any(is_within_closure(saccade, closure, sfreq) for closure in closures):
                     time_s = (first + saccade.start) / sfreq
                     duration_s = (saccade.stop - saccade.start) / sfreq
-                    rows.append((time_s, duration_s, saccade.heo, saccade.veo, saccade.peak_speed, saccade.during_blink))
+                    rows.append(
+                        (time_s, duration_s, saccade.heo, saccade.veo, saccade.peak_speed, saccade.during_blink)
+                    )
         columns = ["time_s", "duration_s", "heo_v", "veo_v", "peak_speed_v_s", "during_blink"]
         return pd.DataFrame(rows, columns=columns, dtype=float).astype({"during_blink": bool})
 

@@ -69,7 +69,9 @@ def _veo_weights(velocity: np.ndarray, sfreq: float) -> np.ndarray:
 
 def _blink_leak(heo: np.ndarray, veo: np.ndarray, sfreq: float) -> float:
     """Return the share of a blink's height in VEO that shows in HEO."""
-    blinks = find_blinks(veo, sfreq, Lids.measure([veo], sfreq))
+    # HEO is withheld from the search, which would otherwise pass over the very blinks that leak into it most.
+    veo_alone = np.stack([np.zeros_like(veo), veo])
+    blinks = [each.hill for each in find_blinks(veo_alone, sfreq, Lids.measure([veo_alone], sfreq))]
     shares = np.empty(len(blinks))
     for index, blink in enumerate(blinks):
         baseline = (heo[blink.start] + heo[blink.stop - 1]) / 2

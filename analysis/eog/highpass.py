@@ -40,7 +40,7 @@ def estimate_highpass_hz(pieces: Sequence[np.ndarray], sfreq: float) -> float:
         independent = len(rates) / 2  # The windows overlap by half.
         z = (2 * np.mean(rates > 0) - 1) * math.sqrt(independent)
         if z > best_z and np.median(rates) > _LEAST_RATE_PER_S:
-            best_z = z
+            best_z = float(z)
             best_rate = float(np.median(rates))
     return best_rate / math.tau
 

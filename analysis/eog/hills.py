@@ -1,6 +1,6 @@
-"""Hills in VEO: peaks whose two sides have the timing that a blink could have. Which of them are blinks is not decided here.
+"""Hills in VEO: peaks whose two sides have the timing that a blink could have.
 
-Sizes are in volts, speeds in V/s, and positions in samples.
+Which of them are blinks is not decided here. Sizes are in volts, speeds in V/s, and positions in samples.
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,9 @@ _NOISE_SEGMENT_S = 0.5
 _NOISE_PERCENTILE = 30
 _NOISE_SCALE = 1.25
 _FLAT_SD_V = 1e-12
+# A saturated channel that was resampled is not quite flat. It is far calmer than any electrode, or itself elsewhere.
+_SATURATED_SD_V = 5e-8
+_SATURATED_SHARE = 0.02
 
 
 class Hill(NamedTuple):
@@ -81,6 +84,7 @@ def noise_sd(pieces: Sequence[np.ndarray], sfreq: float) -> float:
     sds = sds[sds > _FLAT_SD_V]
     if not len(sds):
         return np.inf
+    sds = sds[sds > min(_SATURATED_SD_V, _SATURATED_SHARE * np.percentile(sds, 80))]
     return _NOISE_SCALE * float(np.percentile(sds, _NOISE_PERCENTILE))
 
 
@@ -141,5 +145,3 @@ def _depth_below_peak(side: np.ndarray) -> np.ndarray:
     if len(higher):
         side = side[: higher[0]]
     return np.maximum.accumulate(side[0] - side)
-
-

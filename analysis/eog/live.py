@@ -18,6 +18,7 @@ from analysis.glitches import mend_glitches
 from analysis.legacy_0_1.live_by_thresholds import ByThresholds
 from analysis.legacy_0_2.eye_rules import ShapeRules
 from analysis.models import ModelCard, load_arrays, load_card, model_folder
+from analysis.reading.recording import Recording
 from analysis.signals import CausalFilter, butterworth, notch
 from protocols.rig.channels import HEO, VEO
 from protocols.rig.streams import DECODED_PREFIX, StreamInfo
@@ -49,22 +50,22 @@ class Detector(Protocol):
 
 
 def eog_model(
-    band: Band, weights: np.ndarray, method: str, window_s: float, simulated: bool, source: str
+    band: Band, weights: np.ndarray, method: str, window_s: float, recording: Recording
 ) -> tuple[ModelCard, dict[str, Any]]:
     """Return the card and arrays of a live model with these weights (2, 4), and this person's blink size and noise."""
     eog = weights @ band.wiring @ band.raw
     for signal in eog:
         mend_glitches(signal)
     pieces = [eog[:, start:stop] for start, stop in usable_spans(band.edges, band.good, band.sfreq)]
-    person = Person.measure(pieces, band.sfreq).for_another_session()
+    person = Person.measure(pieces, band.sfreq, recording.highpass_hz).for_another_session()
     card = ModelCard(
         kind="eog",
         method=method,
         ch_names=band.ch_names,
         sfreq=band.sfreq,
         preprocessing={"highpass_hz": band.band_hz[0], "mains_hz": band.mains_hz},
-        simulated=simulated,
-        trained_on=[source],
+        simulated=recording.simulated,
+        trained_on=[recording.identity],
         details={"window_s": window_s, "person": person.for_card()},
     )
     return card, {"weights": weights, "wiring": band.wiring}
@@ -167,7 +168,9 @@ class ByShape:
         if isinstance(self._rules, ShapeRules):  # These have not searched there.
             return found.saccades
         closings = [(step, step) for step in found.steps if is_closing(step, self._rules.lids)]
-        return [each for each in found.saccades if not any(is_within_closure(each, pair, self._sfreq) for pair in closings)]
+        return [
+            each for each in found.saccades if not any(is_within_closure(each, pair, self._sfreq) for pair in closings)
+        ]
 
     def _blinks_due(self, blinks: list[Hill], new_samples: range) -> list[_Event]:
         """Return the blinks that are due, and note them for the features."""

@@ -108,12 +108,18 @@ class Person:
             return "there are too few clear blinks to show how large a closing of the lids is"
         return ""
 
+    @property
+    def closure_warning(self) -> str:
+        return f"Long closures cannot be told, since {self.why_no_closures}. None are reported."
+
     def warnings(self, has_heo: bool = True) -> list[str]:
         """What a user must know about the channels."""
         names = [name for name, trusted in zip(("HEO", "VEO"), self.trusted, strict=True) if not trusted]
         if not has_heo:
             names = [name for name in names if name != "HEO"]
-        return [f"{name} is saturated or flat for much of the time, so no eye events were sought in it." for name in names]
+        return [
+            f"{name} is saturated or flat for much of the time, so no eye events were sought in it." for name in names
+        ]
 
     def search(self, eog: np.ndarray) -> Found:
         """Find the events in one unbroken piece of HEO and VEO."""

@@ -28,7 +28,9 @@ def write_report(result: EogResult, out: Path, settings: AnalysisSettings) -> An
     recording = signals.recording
     scores = result.scores.table
     report = Report(out, session_title("Forehead EOG", recording), recording.simulated)
-    report.warnings += signals.warnings
+    report.warnings += signals.warnings + result.person.warnings()
+    if result.person.why_no_closures:
+        report.warnings.append(result.person.closure_warning)
     add_quality(report, recording)
     _add_method_problems(report, signals)
 
@@ -55,7 +57,9 @@ def write_report(result: EogResult, out: Path, settings: AnalysisSettings) -> An
     if inverted:
         report.warnings.append(_TEXT.inverted(inverted))
     verdict = _TEXT.verdict(signals, result.tables, correlations)
-    return report.finish(verdict, _TEXT.methods(signals), scores, settings, ["eog"], out / "model")
+    return report.finish(
+        verdict, _TEXT.methods(signals, result.person.highpass_hz), scores, settings, ["eog"], out / "model"
+    )
 
 
 def _overall_correlations(scores: pd.DataFrame, signals: Signals) -> dict[str, float]:

@@ -113,7 +113,7 @@ def analyse(recording: Recording, settings: AnalysisSettings) -> EogResult:
 
     spans = usable_spans(band.edges, band.good, band.sfreq)
     minutes = sum(stop - start for start, stop in spans) / band.sfreq / 60
-    events = EyeEvents.find(signals.eog, band.sfreq, spans)
+    events = EyeEvents.find(signals.eog, band.sfreq, spans, recording.highpass_hz)
     tables = _event_tables(signals, events)
     for name, table in tables.items():
         scores.add(signals.method, "all", f"{name}_per_minute", len(table) / minutes, len(table))
@@ -149,8 +149,7 @@ def _make_models(signals: Signals) -> dict[str, Model]:
 
     def model_of(weights: np.ndarray, method: str) -> Model:
         window_s = signals.options.drowsiness_window_s
-        recording = signals.recording
-        return eog_model(signals.band, weights, method, window_s, recording.simulated, recording.identity)
+        return eog_model(signals.band, weights, method, window_s, signals.recording)
 
     # Only a fixed filter can run live.
     fixed_filters = signals.extraction.weights

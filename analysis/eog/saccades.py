@@ -120,7 +120,9 @@ def _without_aftermath(saccades: list[Saccade], sfreq: float) -> list[Saccade]:
         if kept:
             main = kept[-1]
             delay_s = (saccade.start - main.stop) / sfreq
-            goes_back = saccade.veo * main.veo < 0 and abs(saccade.heo) < abs(saccade.veo) < _OVERSHOOT_SHARE * main.size
+            goes_back = (
+                saccade.veo * main.veo < 0 and abs(saccade.heo) < abs(saccade.veo) < _OVERSHOOT_SHARE * main.size
+            )
             is_overshoot = goes_back and delay_s < _OVERSHOOT_S
             is_correction = saccade.size < _CORRECTION_SHARE * main.size and delay_s < _CORRECTION_S
             if is_overshoot or is_correction:

@@ -201,5 +201,3 @@ def _noise_levels(filters: np.ndarray, medium_noise: np.ndarray, drift_covarianc
     walk_sd = np.maximum(medium_sd, drift_sd / 4) / 2
     slope_sd = 2 * drift_sd / _SLOW_LAG_S + _MIN_NOISE
     return np.stack([fast_sd, walk_sd, slope_sd], axis=1)
-
-

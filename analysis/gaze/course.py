@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.gaze.continuous import Segment, fit_continuous
 from analysis.gaze.follower import Continuous, Follower
 from analysis.gaze.frames import Frames
-from analysis.gaze.continuous import Segment, fit_continuous
 from analysis.reading.recording import Recording
 from analysis.reading.track import Track
 from analysis.signals import stretches

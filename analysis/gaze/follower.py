@@ -128,7 +128,7 @@ class DriftFilter:
 
         gaze_decay = np.exp(-frame_s / _GAZE_MEMORY_S)
         slope_decay = np.exp(-frame_s / _SLOPE_MEMORY_S)
-        fast_sd, walk_sd, slope_sd = np.moveaxis([each.noise for each in variants], -1, 0)
+        fast_sd, walk_sd, slope_sd = np.stack([each.noise for each in variants]).transpose(2, 0, 1)
         self._transition = np.array([[gaze_decay, 0, 0], [0, 1, frame_s], [0, 0, slope_decay]])
         self._process_noise = _diagonal_matrices(
             model.spread**2 * (1 - gaze_decay**2), walk_sd**2 * frame_s, slope_sd**2 * (1 - slope_decay**2)
@@ -149,7 +149,7 @@ class DriftFilter:
         self._recent_gaze = np.broadcast_to(model.centre, (_BLINK_LOOKBACK_FRAMES, *fast_sd.shape))
 
     def step(self, measured: np.ndarray, target: np.ndarray | None = None) -> np.ndarray:
-        """Advance by one frame, and return gaze as (variants, axes) in mm. `target` is where the eyes are known to be."""
+        """Advance by one frame, and return gaze as (variants, axes) in mm. `target` is a known place of the eyes."""
         measured = self._without_fixation_drift(measured)
         self._state = self._state @ self._transition.T
         self._covariance = self._transition @ self._covariance @ self._transition.T + self._process_noise

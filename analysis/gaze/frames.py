@@ -53,5 +53,3 @@ def _median_of_three(data: np.ndarray) -> np.ndarray:
     """Return the running median of three samples, which is two samples shorter than `data`."""
     first, second, third = data[:, :-2], data[:, 1:-1], data[:, 2:]
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
-
-

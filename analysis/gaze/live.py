@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from analysis import legacy_0_1
-from analysis.gaze.frames import RATE_HZ, Frames
-from analysis.gaze.follower import Continuous, Follower
 from analysis.gaze.course import Targets
+from analysis.gaze.follower import Continuous, Follower
+from analysis.gaze.frames import RATE_HZ, Frames
 from analysis.gaze.model import GazeModel, load_gaze_model
 from analysis.gaze.sessions import causal_filter
 from analysis.models import ModelCard

@@ -70,7 +70,7 @@ def fit_model(
             return Mean(positions[split.train].mean(axis=0))
         if name == "ridge":
             return fit_ridge(samples, positions, split)
-        if name in _ARRAY_MEMBERS:
+        if name == "kernel":
             return fit_kernel(samples, positions, split)
         from analysis.gaze.network import fit_network
 

@@ -7,16 +7,15 @@ import numpy as np
 
 from analysis.gaze.continuous import MIN_CALIBRATION_S, Segment, fit_continuous
 from analysis.gaze.follower import Continuous, Follower
-from analysis.gaze.frames import Frames
+from analysis.gaze.frames import RATE_HZ, Frames
 from protocols.errors import OculabError
 
 Spans = Sequence[tuple[int, int]]
 
 _SPREAD_MM = 70.0  # The decoder's constants are made for gaze of about this SD.
 _CHUNK_SAMPLES = 8192
-# A target that jumps and stays is a stimulus, which the eyes follow after a reaction time. The longest is this.
-_MOST_MOVING_SHARE = 0.25
-_REACTION_S = 0.4
+_MOST_MOVING_SHARE = 0.25  # Gaze that changes in no more of the frames than this is a target's, and not a tracker's.
+_REACTION_S = 0.4  # The eyes are on a target from this long after its jump.
 
 
 @dataclass(frozen=True)
@@ -29,20 +28,29 @@ class ScaledDecoder:
     mains_hz: float
 
     @classmethod
-    def fit(cls, data: np.ndarray, gaze: np.ndarray, sfreq: float, mains_hz: float, spans: Spans) -> "ScaledDecoder":
-        """`data` is (channels, samples) in volts, and `gaze` is (samples, axes) with NaN where it is unknown."""
+    def fit(
+        cls, data: np.ndarray, gaze: np.ndarray, sfreq: float, spans: Spans, mains_hz: float | None = None
+    ) -> "ScaledDecoder":
+        """`data` is (channels, samples) in volts, and `gaze` is (samples, axes) with NaN where it is unknown.
+
+        Only the `spans` are used. Without `mains_hz`, hum at 60 Hz is notched: a frame's mean cancels that at 50 Hz.
+        """
+        mains_hz = mains_hz or 60.0
         gaze = np.where(np.isfinite(gaze).all(axis=1, keepdims=True), gaze, np.nan)
-        known = gaze[np.isfinite(gaze[:, 0])]
+        known = np.vstack([gaze[start:stop] for start, stop in spans] or [gaze[:0]])
+        known = known[np.isfinite(known[:, 0])]
         spread = float(known.std(axis=0).mean()) if len(known) else 0.0
         model = None
         if spread:
-            segments = [_segment(data[:, a:b], gaze[a:b] * _SPREAD_MM / spread, sfreq, mains_hz) for a, b in spans]
-            segments = [(frames, own) for frames, own in segments if np.isfinite(own[:, 0]).sum() > 25]
-            model = fit_continuous(segments, sfreq / Frames(sfreq, mains_hz).hop) if segments else None
+            labels = without_reactions(gaze, sfreq) * _SPREAD_MM / spread
+            rate = sfreq / Frames(sfreq, mains_hz).hop
+            segments = [_segment(data[:, start:stop], labels[start:stop], sfreq, mains_hz) for start, stop in spans]
+            segments = [(frames, own) for frames, own in segments if np.isfinite(own[:, 0]).sum() > rate]
+            model = fit_continuous(segments, rate) if segments else None
         if model is None:
             raise OculabError(
-                f"The calibration needs about {MIN_CALIBRATION_S:g} s in which gaze is known and moves along each of its "
-                f"axes. Gaze is known for {len(known) / sfreq:.0f} s here. Give more data, or only the axis that moves."
+                f"The calibration needs about {MIN_CALIBRATION_S:g} s in which gaze is known and moves along each of "
+                f"its axes, and gaze is known for {len(known) / sfreq:.0f} s. Give more, or only the axis that moves."
             )
         return cls(model, _SPREAD_MM / spread, sfreq, mains_hz)
 
@@ -69,18 +77,17 @@ def _frames(data: np.ndarray, sfreq: float, mains_hz: float) -> tuple[np.ndarray
 
 def _segment(data: np.ndarray, gaze: np.ndarray, sfreq: float, mains_hz: float) -> Segment:
     frames, ends = _frames(data, sfreq, mains_hz)
-    framer = Frames(sfreq, mains_hz)
-    labels = gaze[ends - framer.hop // 2]
-    return frames, _without_reactions(labels, sfreq / framer.hop)
+    return frames, gaze[ends - Frames(sfreq, mains_hz).hop // 2]
 
 
-def _without_reactions(labels: np.ndarray, rate: float) -> np.ndarray:
-    """If the labels are targets and not a tracker's samples, gaze is unknown for a moment after each jump."""
-    steps = np.abs(np.diff(labels, axis=0)).sum(axis=1)
-    known = np.isfinite(steps)
-    if not known.any() or np.mean(steps[known] > 0) > _MOST_MOVING_SHARE:
-        return labels
-    labels = labels.copy()
-    for jump in np.flatnonzero(steps > 0) + 1:
-        labels[jump : jump + round(_REACTION_S * rate)] = np.nan
-    return labels
+def without_reactions(gaze: np.ndarray, sfreq: float) -> np.ndarray:
+    """If `gaze` is a target that jumps, and not a tracker's samples, make it unknown for a moment after each jump."""
+    lag = max(1, round(sfreq / RATE_HZ))
+    frame_steps = np.abs(np.diff(gaze[::lag], axis=0)).sum(axis=1)
+    frame_steps = frame_steps[np.isfinite(frame_steps)]
+    if not len(frame_steps) or np.mean(frame_steps > 0) > _MOST_MOVING_SHARE:
+        return gaze
+    result = gaze.copy()
+    for jump in np.flatnonzero(np.abs(np.diff(gaze, axis=0)).sum(axis=1) > 0) + 1:
+        result[jump : jump + round(_REACTION_S * sfreq)] = np.nan
+    return result

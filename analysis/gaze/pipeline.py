@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from analysis.gaze.any_recording_report import analyse_recording
 from analysis.gaze.eegeyenet import read_npz
 from analysis.gaze.model import load_gaze_model
 from analysis.gaze.report import write_report
@@ -70,6 +71,12 @@ def new_report(folder: Path) -> Report:
 
 
 def train_gaze(paths: Sequence[Path], folder: ResultsFolder, settings: AnalysisSettings) -> AnalysisResult:
+    if settings.gaze.gaze_channels:
+        if len(paths) > 1:
+            raise OculabError("With --gaze, each recording is calibrated by itself. Give one at a time.")
+        return analyse_recording(paths[0], folder.building, settings)
+    if settings.gaze.calibration_s:
+        raise OculabError("--calibration-s needs --gaze, which names the channels that hold gaze.")
     report = new_report(folder.building)
     samples = read_samples(paths, report, folder.scratch, settings)
     result = train(samples, settings, folder.checkpoints)

@@ -103,5 +103,3 @@ def _find_saccades(eog: np.ndarray, sfreq: float, eyes: Eyes, lids: Sequence[tup
             if np.hypot(saccade.heo, saccade.veo) > _MIN_SIZE_SHARE * eyes.size:
                 saccades.append(saccade)
     return sorted(saccades)
-
-

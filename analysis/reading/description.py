@@ -79,6 +79,8 @@ class Description:
     positions: dict[str, np.ndarray] = field(default_factory=dict)
     """Electrode positions by label, in metres in MNE's head frame."""
     date: datetime | None = None
+    highpass_hz: float = 0.0
+    """The high-pass that the header states, or 0."""
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

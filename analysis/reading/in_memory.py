@@ -1,6 +1,7 @@
 """Read an `mne.io.Raw` that the user has in memory, with the same steps and checks as a file."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from analysis.reading.load import prepare_recording
 from analysis.reading.recording import Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
+from analysis.signals import stretches
 from protocols.errors import OculabError
 from protocols.rig.channels import find_channel
 from protocols.rig.settings import load_rig
@@ -24,8 +26,7 @@ _NAME_IN_MESSAGES = Path("The Raw")
 
 def _describe(raw: Any, names: Sequence[str] | None) -> Description:
     """Describe a copy of the named channels, or of all channels, with the annotations that concern them."""
-    if not isinstance(raw, mne.io.BaseRaw):
-        raise OculabError(f"This takes an mne.io.Raw, not a {type(raw).__name__}. oculab.read_raw(path) makes one.")
+    require_raw(raw)
     rows = list(dict.fromkeys(find_channel(name, raw.ch_names) for name in names or raw.ch_names))
     picked = mne.io.RawArray(raw.get_data(rows), mne.pick_info(raw.info, rows), raw.first_samp, verbose="error")
     for annotation in raw.annotations:
@@ -62,17 +63,7 @@ def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tupl
     sfreq = description.info.sfreq
     labels = description.info.labels
 
-    good = np.isfinite(data).all(axis=0)
-    for event in description.events:
-        if event.marks_bad:
-            good[event.span] = False
-    gaps = [gap.index for gap in description.gaps if 0 < gap.index < len(good)]
-    spans = usable_spans(sorted({0, *gaps, len(good)}), good, sfreq)
-    if not spans:
-        raise OculabError(
-            "The Raw has no half second without a break, a BAD span or a value that is not a number. "
-            "Check its annotations and these channels."
-        )
+    spans, _ = _spans_and_edges(description, np.isfinite(data).all(axis=0))
 
     glitches: set[int] = set()
     for start, stop in spans:
@@ -80,7 +71,7 @@ def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tupl
             glitches.update(start + sample for sample in mend_glitches(channel[start:stop]))
     warnings = [f"{name} is marked bad, and was used as it is." for name in description.bads]
     for name, channel in zip(labels, data, strict=True):
-        if not np.ptp(channel[good]):
+        if not np.ptp(np.concatenate([channel[start:stop] for start, stop in spans])):
             warnings.append(f"{name} is flat.")
     if glitches:
         warnings.append(glitches_mended(sorted(glitches), sfreq))
@@ -90,6 +81,48 @@ def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tupl
         first, *subtracted = (data[find_channel(name, labels)] for name in names)
         signals.append(first - sum(subtracted))
     return np.array(signals), spans, warnings
+
+
+def good_spans(raw: Any, names: Sequence[str]) -> tuple[list[tuple[int, int]], list[int]]:
+    """Return the spans in which these channels are good and unbroken, and the edges of the unbroken segments."""
+    description = _describe(raw, names)
+    return _spans_and_edges(description, np.isfinite(description.samples).all(axis=1))
+
+
+def unbroken_spans(raw: Any, names: Sequence[str]) -> list[tuple[int, int]]:
+    """Return the spans between breaks in which these channels are numbers. BAD spans are not left out."""
+    description = _describe(raw, names)
+    finite = np.isfinite(description.samples).all(axis=1)
+    return [
+        (first + start, first + stop)
+        for first, last in pairwise(_edges(description))
+        for start, stop in stretches(finite[first:last])
+    ]
+
+
+def _edges(description: Description) -> list[int]:
+    n_samples = len(description.samples)
+    return sorted({0, n_samples, *(gap.index for gap in description.gaps if 0 < gap.index < n_samples)})
+
+
+def _spans_and_edges(description: Description, finite: np.ndarray) -> tuple[list[tuple[int, int]], list[int]]:
+    good = finite.copy()
+    for event in description.events:
+        if event.marks_bad:
+            good[event.span] = False
+    edges = _edges(description)
+    spans = usable_spans(edges, good, description.info.sfreq)
+    if not spans:
+        raise OculabError(
+            "The Raw has no half second without a break, a BAD span or a value that is not a number. "
+            "Check its annotations and these channels."
+        )
+    return spans, edges
+
+
+def require_raw(raw: Any) -> None:
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise OculabError(f"This takes an mne.io.Raw, not a {type(raw).__name__}. oculab.read_raw(path) makes one.")
 
 
 def _channels_in(spec: str, raw: Any) -> list[str]:

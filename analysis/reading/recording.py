@@ -101,6 +101,8 @@ class Recording:
     positions: dict[str, np.ndarray] = field(default_factory=dict)
     """The electrode positions that the file states, in metres in MNE's head frame."""
     date: datetime | None = None
+    highpass_hz: float = 0.0
+    """The high-pass that the file's header states, or 0."""
     zeros: list[str] = field(default_factory=list)
     """The channels that are flat because they are the reference."""
 
@@ -126,7 +128,7 @@ class Recording:
             advice = "`oculab analyze` picks the right one"
         else:
             found = "has no markers of an oculab task"
-            advice = "`oculab eog` takes any recording, and `oculab intent` any epochs"
+            advice = "`oculab eog` and `oculab gaze --gaze X,Y` take any recording, and `oculab intent` any epochs"
         task = kind.model_fields["task"].default
         raise OculabError(f"{self.source} {found}, and this analysis needs the {task} task. {advice}.")
 

@@ -53,6 +53,7 @@ def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> 
         bads=[name_of[label] for label in description.bads if label in name_of],
         positions={name_of[label]: place for label, place in description.positions.items() if label in name_of},
         date=description.date,
+        highpass_hz=description.highpass_hz,
     )
 
 

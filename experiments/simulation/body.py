@@ -88,7 +88,8 @@ class Body:
         self._alpha_change = settings.alpha_change
         self._pulses: list[Pulse] = []
 
-        self._eye_patterns = _eye_patterns(head, person)
+        self._eye_patterns, blinks_per_degree = _eye_patterns(head, person)
+        self._overshoot_per_degree = settings.lid_overshoot * blinks_per_degree
         self._event_patterns = _event_patterns(head, person)
         self._muscle_patterns = _muscle_patterns(head, person)
         self._brain_patterns = _brain_patterns(head, person)
@@ -144,6 +145,7 @@ class Body:
         right = np.sin(azimuth) * np.cos(elevation)
         forward = np.cos(azimuth) * np.cos(elevation) - 1
         up = np.sin(elevation)
+        lids += self._overshoot_per_degree * self._eyes.lid_lag(times)
         return np.stack([right, forward, up, lids])
 
     def _add_pulses(self, volts: np.ndarray, times: np.ndarray, muscle: np.ndarray) -> np.ndarray:
@@ -175,8 +177,11 @@ def _pink_filter(sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     return polynomial(1.3, 9, 60), polynomial(0.5, 3.5, 24)
 
 
-def _eye_patterns(head: Head, person: np.random.Generator) -> np.ndarray:
-    """Return (channels, 4): the three components of the corneo-retinal dipoles, and the lids."""
+def _eye_patterns(head: Head, person: np.random.Generator) -> tuple[np.ndarray, float]:
+    """Return (channels, 4): the three components of the corneo-retinal dipoles, and the lids.
+
+    Also return the share of a blink that a degree upward makes in VEO.
+    """
     components = []
     for axis in np.eye(3):
         components.append(np.sum([head.dipole(eye, axis) for eye in EYES], axis=0))
@@ -188,7 +193,8 @@ def _eye_patterns(head: Head, person: np.random.Generator) -> np.ndarray:
     lids = np.sum([head.dipole(place, (0, 0.5, 1)) for place in lid_places], axis=0)
     blink_uv = person.uniform(180, 380)
     lids = lids * blink_uv * _UV / head.at(VEO, lids)
-    return head.channels(np.stack([*components, lids], axis=1))
+    blinks_per_degree = np.radians(head.at(VEO, components[2])) / head.at(VEO, lids)
+    return head.channels(np.stack([*components, lids], axis=1)), blinks_per_degree
 
 
 def _event_patterns(head: Head, person: np.random.Generator) -> dict[str, np.ndarray]:

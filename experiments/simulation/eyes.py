@@ -12,6 +12,7 @@ _SACCADE_STEPS = [(k / 12, (1 - math.cos(math.pi * k / 12)) / 2) for k in range(
 _SACCADE_BASE_S = 0.021
 _SACCADE_S_PER_DEG = 0.0022
 _KEPT_S = 10.0
+_LID_CATCHES_UP_S = 0.08  # The time constant with which the lid follows an upward saccade.
 
 
 class _Blink(NamedTuple):
@@ -19,6 +20,14 @@ class _Blink(NamedTuple):
     closing_s: float
     opening_s: float
     depth: float
+
+
+class _Rise(NamedTuple):
+    """The upward part of a saccade."""
+
+    start: float
+    duration_s: float
+    degrees: float
 
 
 class Eyes:
@@ -29,6 +38,7 @@ class Eyes:
         self._xs = [0.0]
         self._ys = [0.0]
         self._blinks: list[_Blink] = []
+        self._rises: list[_Rise] = []
 
     @property
     def position(self) -> tuple[float, float]:
@@ -53,6 +63,8 @@ class Eyes:
             step_x = from_x + way_share * (x - from_x)
             step_y = from_y + way_share * (y - from_y)
             self.move(start + time_share * duration_s, step_x, step_y)
+        if y > from_y:
+            self._rises.append(_Rise(start, duration_s, y - from_y))
         return start + duration_s
 
     def blink(self, now: float, closing_s: float, opening_s: float, depth: float) -> None:
@@ -72,6 +84,16 @@ class Eyes:
                 lids += depth * (1 - np.cos(np.pi * phase)) / 2
         return x, y, lids
 
+    def lid_lag(self, times: np.ndarray) -> np.ndarray:
+        """Return the degrees of recent upward saccades that the lid has not yet followed."""
+        lag = np.zeros(len(times))
+        for start, duration_s, degrees in self._rises:
+            stop = start + duration_s
+            if start < times[-1] and stop + 10 * _LID_CATCHES_UP_S > times[0]:
+                risen = (1 - np.cos(np.pi * ((times - start) / duration_s).clip(0, 1))) / 2
+                lag += degrees * risen * np.exp(np.minimum(0, stop - times) / _LID_CATCHES_UP_S)
+        return lag
+
     def forget(self, now: float) -> None:
         """Drop the old part of the track, so that a long session does not fill the memory."""
         n_old = max(0, bisect_left(self._times, now - _KEPT_S) - 1)
@@ -79,3 +101,4 @@ class Eyes:
         del self._xs[:n_old]
         del self._ys[:n_old]
         self._blinks = [blink for blink in self._blinks if blink.start > now - _KEPT_S]
+        self._rises = [rise for rise in self._rises if rise.start > now - _KEPT_S]

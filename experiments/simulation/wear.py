@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from protocols.rig.simulation import Simulation
 
@@ -16,6 +17,8 @@ _GAIN_MEMORY_S = 600.0
 _POP_UV = (60, 400)
 _POP_DECAY_S = (0.2, 1.5)
 _GLITCH_UV = (500, 5000)
+_MOVEMENT_S = (0.3, 1.5)
+_MOVEMENT_SWINGS = (0.5, 2.5)
 _POP_LASTS_DECAYS = 8  # A pop is forgotten after this many time constants.
 
 
@@ -46,8 +49,17 @@ class _Pop(NamedTuple):
     decay_s: float
 
 
+class _Movement(NamedTuple):
+    """A movement artefact: a few swings that swell and fade."""
+
+    start: float
+    duration_s: float
+    swings: float
+    sizes_v: np.ndarray
+
+
 class Wear:
-    """Each channel's changing gain, its drifting baseline, its pops and its glitches."""
+    """Each channel's changing gain, drifting baseline, pops, movement artefacts, high-pass and glitches."""
 
     def __init__(self, channels: int, settings: Simulation, rng: np.random.Generator) -> None:
         self._settings = settings
@@ -58,6 +70,8 @@ class Wear:
         self._slope = np.zeros((channels, 1))
         self._slope_until = -np.inf
         self._pops: list[_Pop] = []
+        self._movements: list[_Movement] = []
+        self._highpass_state: np.ndarray | None = None
 
     def new_run(self) -> None:
         """Let the electrodes drift another way, since people shift in their chair between runs."""
@@ -69,6 +83,10 @@ class Wear:
         gains = 1 + (changes[0] + changes[1:]) / np.sqrt(2)
         volts = volts * gains + self._drift(times)
         self._add_pops(volts, times)
+        if self._settings.movements_per_minute:
+            self._add_movements(volts, times)
+        if self._settings.highpass_hz:
+            volts = self._highpassed(volts)
         self._add_glitches(volts, times)
         return volts
 
@@ -104,6 +122,24 @@ class Wear:
             started = times >= pop.start
             decay = np.exp(np.minimum(0, pop.start - times) / pop.decay_s)
             volts[pop.channel] += pop.size_v * started * decay
+
+    def _add_movements(self, volts: np.ndarray, times: np.ndarray) -> None:
+        rng = self._rng
+        for _ in range(self._draw_count(self._settings.movements_per_minute, times)):
+            sizes_v = _UV * self._settings.movement_uv * (rng.normal() + rng.normal(0, 0.5, (len(volts), 1)))
+            duration_s = rng.uniform(*_MOVEMENT_S)
+            self._movements.append(_Movement(rng.choice(times), duration_s, rng.uniform(*_MOVEMENT_SWINGS), sizes_v))
+        self._movements = [each for each in self._movements if times[0] < each.start + each.duration_s]
+        for start, duration_s, swings, sizes_v in self._movements:
+            phase = ((times - start) / duration_s).clip(0, 1)
+            volts += sizes_v * np.sin(np.pi * phase) ** 2 * np.sin(2 * np.pi * swings * phase)
+
+    def _highpassed(self, volts: np.ndarray) -> np.ndarray:
+        b, a = signal.butter(1, self._settings.highpass_hz, "highpass", fs=self._sfreq)
+        if self._highpass_state is None:
+            self._highpass_state = signal.lfilter_zi(b, a) * volts[:, :1]
+        volts, self._highpass_state = signal.lfilter(b, a, volts, zi=self._highpass_state)
+        return volts
 
     def _add_glitches(self, volts: np.ndarray, times: np.ndarray) -> None:
         """Add glitches, each of which spoils one sample in all channels."""

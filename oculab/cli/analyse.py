@@ -145,6 +145,13 @@ def gaze(
         str | None,
         Option(help="The model to train (auto, ridge, mean, spatial-net or another network), or a saved one's folder."),
     ] = None,
+    gaze: Annotated[
+        str | None, Option(help="For any recording: its one or two channels with gaze or the target's place, as X,Y.")
+    ] = None,
+    calibration_s: Annotated[
+        float | None, Option(help="With --gaze, calibrate on this many seconds, and test on the rest.")
+    ] = None,
+    channels: Annotated[str | None, Option(help="Decode from only these channels, as in HEO,VEO.")] = None,
     fine_tune: Annotated[bool, Option("--fine-tune", help="Adapt the saved model on the first block.")] = False,
     causal: Annotated[bool, Option("--causal", help="Train a model for `oculab live`.")] = False,
     tables: Annotated[
@@ -159,8 +166,15 @@ def gaze(
     settings: SettingsFile = None,
     seed: Seed = None,
 ) -> None:
-    """Decode gaze from grid sessions or an EEGEyeNet .npz."""
-    changes = {"causal": causal, "passes": passes, "shuffle_labels": shuffle_labels}
+    """Decode gaze from grid sessions, an EEGEyeNet .npz, or with --gaze from any recording."""
+    changes = {
+        "gaze_channels": _split(gaze),
+        "calibration_s": calibration_s,
+        "channels": _split(channels),
+        "causal": causal,
+        "passes": passes,
+        "shuffle_labels": shuffle_labels,
+    }
     options = settings_from(settings, paths[0], seed, read=read, gaze=changes)
     with progress():
         if export_npz:

@@ -51,6 +51,14 @@ class Simulation(Settings):
     """How often some electrode jumps by 60 to 400 µV, and settles within seconds."""
     glitches_per_minute: float = Field(0.3, ge=0, le=120)
     """How often one sample is off by millivolts, in every channel."""
+    lid_overshoot: float = Field(0.5, ge=0, le=3)
+    """In an upward saccade the lid lags, so that VEO overshoots by this share of its step for about 0.1 s."""
+    highpass_hz: float = Field(0.0, ge=0, le=5)
+    """The cut-off of the amplifier's first-order high-pass. With 0 the amplifier is DC-coupled."""
+    movements_per_minute: float = Field(0.0, ge=0, le=60)
+    """How often the participant moves so that all electrodes swing for about a second."""
+    movement_uv: float = Field(2000.0, ge=0, le=10_000)
+    """The typical size of such a movement artefact."""
     tracker_wander_deg: float = Field(0.2, ge=0, le=10)
     """The standard deviation of the tracker's offset over a session."""
     wrong_ball_rate: Share = 0.05

@@ -145,6 +145,7 @@ def describe_raw(
         bads=list(raw.info["bads"]),
         positions=_positions(raw),
         date=raw.info["meas_date"],
+        highpass_hz=float(raw.info["highpass"] or 0.0),
         simulated=raw.info["description"] == "SIMULATED" or path.name.startswith("simulated-"),
     )
     if data.shape[1] < raw.n_times:

@@ -4,9 +4,10 @@ import mne
 import numpy as np
 import pytest
 
+import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
-from tests.support import PRISTINE, balls, faulty, markers, record
+from tests.support import PRISTINE, balls, faulty, grid, light, markers, record
 
 
 def slopes_uv_s(runs):
@@ -35,3 +36,24 @@ def test_each_is_a_setting_and_changes_no_stimulus(tmp_path, setting):
     tracker = setting == "tracker_wander_deg"
     assert np.allclose(plain.gaze.values[:200], other.gaze.values[:200], equal_nan=True) != tracker
     assert tracker or not np.array_equal(plain.data[:, :4000], other.data[:, :4000])
+
+
+def test_the_lid_overshoots_in_upward_saccades_only(tmp_path):
+    def veo(name, **simulation):
+        return oculab.read_raw(record(tmp_path / name, grid(blocks=["listed"]), light(**simulation))).get_data("VEO")[0]
+
+    overshoot = veo("with") - veo("without", lid_overshoot=0.0)
+    assert overshoot.min() > -1e-6
+    assert overshoot.max() > 2e-5
+    assert np.mean(overshoot > 5e-6) < 0.2
+
+
+def test_an_amplifiers_high_pass_and_movement_artefacts_are_settings(tmp_path):
+    def recorded(name, **simulation):
+        return oculab.read_raw(
+            record(tmp_path / name, grid(blocks=["listed"] * 2), light(montage="biosemi16", **simulation))
+        )
+
+    assert oculab.find_saccades(recorded("ac", highpass_hz=0.2)).attrs["highpass_hz"] == pytest.approx(0.2, rel=0.4)
+    artefacts = recorded("moving", movements_per_minute=20.0, **PRISTINE).get_data("Cz")
+    assert np.ptp(artefacts) > 1e-3

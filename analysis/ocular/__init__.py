@@ -1,0 +1,1 @@
+"""Removing blinks and eye movements from the EEG."""

@@ -1,0 +1,82 @@
+"""Correcting a whole recording by one of the methods, and saying what the user must know about the result."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from analysis.eog.events import Spans
+from analysis.ocular.causal import CausalCorrection
+from analysis.ocular.ica import subtract_components
+from analysis.ocular.regression import subtract_by_regression
+from analysis.ocular.regressors import make_regressors
+from analysis.ocular.roles import Roles
+from analysis.signals import stretches
+from protocols.errors import OculabError, listing
+
+METHODS = ("regression", "ica", "causal")
+"""The first is the default."""
+
+_LEAST_S = 5.0
+_CHUNK_SAMPLES = 8192
+
+
+def correct(data: np.ndarray, info: Any, roles: Roles, spans: Spans, edges: Sequence[int], method: str) -> list[str]:
+    """Correct the EEG rows of (channels, samples) in place, and return the warnings.
+
+    `spans` are the good samples, which are learnt from. `edges` are the first and last sample and the breaks.
+    """
+    sfreq = info["sfreq"]
+    seconds = sum(stop - start for start, stop in spans) / sfreq
+    if seconds < _LEAST_S:
+        raise OculabError(
+            f"A correction needs {_LEAST_S:g} s outside BAD spans to learn from, and the Raw has {seconds:.1f} s. "
+            "Correct the whole recording before you crop it."
+        )
+    warnings = list(roles.warnings)
+    if method == "causal":
+        return warnings + _correct_causally(data, info, roles, edges)
+
+    regressors = make_regressors(data, sfreq, roles, spans)
+    if not len(regressors.stacked):
+        return [*warnings, "No EOG, frontal electrode, gaze or clear blink shows the eyes, so nothing was corrected."]
+    if not len(regressors.leads) and not len(regressors.gaze):
+        warnings.append("No EOG, frontal electrode or gaze shows eye movements, so only blinks were removed.")
+    if method == "ica":
+        if not subtract_components(data, sfreq, roles, spans, regressors):
+            warnings.append("No component follows the eyes, so nothing was corrected.")
+        return warnings
+    spoilt_s = subtract_by_regression(data, sfreq, roles, spans, regressors)
+    if spoilt_s:
+        warnings.append(
+            f"For {spoilt_s:.0f} s the eyes' electrodes have artefacts that are too large for the eyes. The correction "
+            "spreads those into the EEG, so reject epochs by their range afterwards."
+        )
+    if roles.frontal and not roles.eog:
+        warnings.append(_stood_in(info, roles.frontal))
+    return warnings
+
+
+def _stood_in(info: Any, rows: list[int]) -> str:
+    names = listing([info.ch_names[row] for row in rows])
+    return f"Without EOG channels, the eyes were measured at {names}. Do not analyse the EEG there: it is removed too."
+
+
+def _correct_causally(data: np.ndarray, info: Any, roles: Roles, edges: Sequence[int]) -> list[str]:
+    """A blink cannot be cut out before it is over, so a frontal electrode tells it from vertical gaze here."""
+    rows = roles.eog + roles.frontal[:1] if roles.eog else roles.frontal
+    if not rows:
+        raise OculabError(
+            'The causal correction needs EOG channels or electrodes near the eyes, such as Fp1. Use "regression".'
+        )
+    correction = CausalCorrection(len(roles.corrected), len(rows), info["sfreq"])
+    finite = np.all([np.isfinite(data[row]) for row in rows + roles.scalp], axis=0)
+    for first, last in pairwise(edges):
+        for start, stop in stretches(finite[first:last]):
+            correction.restart()
+            for chunk in range(first + start, first + stop, _CHUNK_SAMPLES):
+                part = slice(chunk, min(chunk + _CHUNK_SAMPLES, first + stop))
+                data[roles.corrected, part] = correction(data[roles.corrected, part], data[rows, part])
+    frontal = [row for row in rows if row in roles.frontal]
+    return [_stood_in(info, frontal)] if frontal else []
