@@ -192,8 +192,8 @@ def export_gaze_samples(paths: Place | Sequence[Place], npz: Place, *, settings:
         npz: The file to write, in microvolts and the benchmark's pixels.
         settings: Analysis settings, a dictionary of their tables, or a file. By default, the study's `settings.toml`.
 
+    Returns:
         The path of that file.
-        That file.
     """
     from analysis.gaze.eegeyenet import write_npz
     from analysis.gaze.pipeline import new_report, read_samples

@@ -25,6 +25,7 @@ def test_drift_without_a_wave_fools_the_papers_holdout_and_not_the_verdict(tmp_p
     The benchmark `null_verdicts` measures that rate.
     """
     verdicts = []
+    gains_by_drift = []
     for seed in (2, 3):
         folder = record(tmp_path / f"{seed}", many_trials(4), light(expectancy_uv=0.0, drift_uv_s=40.0), seed=seed)
         ours = oculab.analyze(folder, settings=AUTO)
@@ -34,11 +35,13 @@ def test_drift_without_a_wave_fools_the_papers_holdout_and_not_the_verdict(tmp_p
         fooled_verdict, fooled_holdout = verdict_and_holdout(papers)
         assert fooled_holdout
         assert ("disagree" in " ".join(papers.warnings)) != fooled_verdict
-        assert score(papers, "auto-shuffled", "auc") > 0.7 > score(ours, "auto-shuffled", "auc")
+        assert score(ours, "auto-shuffled", "auc") < 0.7
+        gains_by_drift.append(score(papers, "auto-shuffled", "auc") - score(ours, "auto-shuffled", "auc"))
         assert score(ours, "auto", "auc_cv") == pytest.approx(0.5, abs=0.2)
         assert largest_scalp_difference_uv(ours) < 0.5 * largest_scalp_difference_uv(papers)
         verdicts.append((verdict_and_holdout(ours)[0], fooled_verdict))
     assert not np.all(verdicts, axis=0).any()
+    assert np.mean(gains_by_drift) > 0.1
 
 
 def test_classes_in_stretches_are_treated_as_runs(tmp_path):

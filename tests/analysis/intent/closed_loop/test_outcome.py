@@ -29,7 +29,8 @@ def test_without_a_wave_the_loop_stays_open_or_claims_nothing(tmp_path, insist):
             name: score(result, name, "false_selections", "closed-loop")
             for name in ("gaze-and-eeg", "random-refusal", "gaze-alone")
         }
-        assert false["gaze-and-eeg"] == pytest.approx(false["random-refusal"], rel=0.35)
+        four_poisson_sds = 4 * (false["random-refusal"] + 1) ** 0.5
+        assert false["gaze-and-eeg"] == pytest.approx(false["random-refusal"], abs=four_poisson_sds)
         loop, trials = (read_tsv(result.folder / f"{name}.tsv") for name in ("closed_loop", "trials"))
         assert false["gaze-alone"] == pytest.approx(loop[~loop["wanted"]]["pursuit"].nunique(), rel=0.2)
         again = (trials["ball"].diff() == 0) & (trials["run"].diff() == 0)
