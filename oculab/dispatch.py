@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from analysis.reporting.advice import warnings_of_kind
 from analysis.results.folder import ResultsFolder, results_folder
 from analysis.results.places import Destination, beside_real_results, default_folder
 from analysis.settings import AnalysisSettings
@@ -87,7 +88,8 @@ def _analyse_for_study(job: Job, settings: AnalysisSettings) -> None:
         result = parts.load("analysis")(job.session, folder, settings)
         if parts.for_group:
             parts.load("for_group")(job.session, folder.building, settings)
-        folder.put_in_place(key=job.key, verdict=result.verdict, warnings=len(result.warnings))
+        unfinished = " ".join(warnings_of_kind("unfinished", result.warnings))
+        folder.put_in_place(key=job.key, verdict=result.verdict, warnings=len(result.warnings), unfinished=unfinished)
 
 
 def _section(protocol: BaseProtocol) -> Section:

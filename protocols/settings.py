@@ -174,11 +174,18 @@ def _explain(model: type[Settings], problem: dict[str, Any]) -> str:
     location = problem["loc"]
     key = ".".join(str(part) for part in location)
     if problem["type"] == "extra_forbidden":
+        homes = [f"[{table}]" for table in model.model_fields if location[-1] in _keys_of_table(model, table)]
+        if homes:
+            return f"{key}: unknown key. It belongs under {' or '.join(homes)}."
         return f"{key}: unknown key. {did_you_mean(str(location[-1]), _keys_at(model, location[:-1]))}"
     if problem["type"] in ("value_error", "missing"):
         message = problem["msg"].removeprefix("Value error, ")
         return f"{key}: {message}" if key else message
     return f"{key}: {problem['msg']}, but it is {repr(problem['input'])[:80]}."
+
+
+def _keys_of_table(model: type[Settings], name: str) -> list[str]:
+    return _keys_at(model, (name,)) if table_type(model.model_fields[name].annotation) else []
 
 
 def _keys_at(model: type[Settings], location: tuple[Any, ...]) -> list[str]:

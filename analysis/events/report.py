@@ -77,7 +77,7 @@ def add_group(group: Group) -> str:
     if grand_averages:
         figure = averages_figure(grand_averages, group.settings.events.channel)
         group.report.figure(figure, task, _TEXT.group_averages())
-    return _TEXT.group_verdict(task, len(group.people))
+    return _TEXT.group_verdict(task, int((counts.sum(axis=1) > 0).sum()))
 
 
 def _read_averages(group: Group) -> dict[str, dict[str, list[Any]]]:

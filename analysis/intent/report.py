@@ -12,7 +12,7 @@ from analysis.intent.closed_loop.section import add_closed_loop
 from analysis.intent.decoding_section import add_decoding, decoding_methods
 from analysis.intent.figures import averages_figure
 from analysis.intent.result import BallsResult, EpochsResult
-from analysis.intent.trials import Trials
+from analysis.intent.trials import RULES, Trials
 from analysis.reporting.plots import scalp_maps
 from analysis.reporting.prose import prose
 from analysis.reporting.quality import add_quality, session_title
@@ -92,6 +92,9 @@ def _add_trials(report: Report, trials: Trials) -> None:
         report.warnings.append(_TEXT.mended(not_decoded))
     if trials.onset_source == "none":
         report.warnings.append(_TEXT.no_onset())
+    if len(trials.table) and not trials.table["kept"].any():
+        commonest = max(RULES, key=lambda rule: trials.table[rule].sum())
+        report.warnings.append(_TEXT.all_rejected(RULES[commonest]))
     report.heading("Trials", is_result=False)
     report.table(summaries.rejection_counts(trials), _TEXT.rejections(MICROPHONE in ch_names))
     report.save_table(trials.table, "trials")

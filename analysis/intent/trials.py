@@ -190,7 +190,10 @@ def _choose_channels(recording: Recording, settings: IntentSettings) -> tuple[li
     candidates = [row for row in candidates if recording.ch_names[row] not in recording.zeros]
     bad = bad_channels(recording.data, candidates, recording.sfreq) | too_often_bad(recording, candidates)
     for name in settings.bad_channels:
-        bad[find_channel(name, recording.ch_names)] = "listed as bad"
+        try:
+            bad[find_channel(name, recording.ch_names)] = "listed as bad"
+        except OculabError as error:
+            raise OculabError(f"intent.bad_channels in the settings: {error}") from None
     rows = [row for row in candidates if row not in bad]
     if set(rows).isdisjoint(recording.rows("eeg")):
         raise OculabError(f"Every EEG channel of {recording.source} is flat or noisy. Check the reference electrode.")

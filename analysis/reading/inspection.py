@@ -13,7 +13,8 @@ from analysis.reading.formats.xdf import foreign_marker_streams
 from analysis.reading.task_log import read_task_log
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError, counted
-from protocols.session.folder import SessionHeader, find_sessions
+from protocols.session.folder import SessionFolder, SessionHeader, find_sessions
+from protocols.session.runs import finished_runs
 from protocols.xdf.read import XdfStream, read_xdf
 from protocols.xdf.timing import Gap, clock_ranges, regular_timing, synchronized
 
@@ -42,7 +43,20 @@ def inspect_path(path: Path, settings: ReadSettings) -> Inspection:
             from analysis.reading.inspection_of_files import add_file  # This loads MNE, which is slow.
 
             add_file(inspection, file, settings)
+    if sessions and files:
+        inspection.notes.append(_runs_note(sessions[0]))
     return inspection
+
+
+def _runs_note(session: SessionFolder) -> str:
+    """List the runs by the numbers that --redo takes."""
+    header = session.header()
+    finished = finished_runs(session.attempts())
+    states = [
+        f"{run.number} {run.label}" + ("" if run.number in finished else " (not complete)")
+        for run in header.protocol.runs(header.participant)
+    ]
+    return f"Runs: {', '.join(states)}"
 
 
 def _session_note(header: SessionHeader) -> str:

@@ -24,3 +24,9 @@ def all_advice() -> list[Advice]:
 
 def advice_for(warning: str) -> Advice | None:
     return next((advice for advice in all_advice() if re.search(advice.pattern, warning)), None)
+
+
+def warnings_of_kind(name: str, warnings: list[str]) -> list[str]:
+    """`name` is that of a table in advice.toml."""
+    (wanted,) = (advice for advice in all_advice() if advice.name == name)
+    return [warning for warning in warnings if advice_for(warning) == wanted]

@@ -15,7 +15,8 @@ from analysis.reporting.report import Report
 from analysis.reporting.timeline import fault_table, fault_warnings, timeline_figure
 from protocols.errors import counted, listing
 from protocols.rig.channels import HEO
-from protocols.session.runs import attempts
+from protocols.session.folder import SessionFolder
+from protocols.session.runs import attempts, finished_runs
 
 _LATENCY_TOLERANCE_S = 0.04  # A tracker latency that is further from the rig's gets a warning.
 _MAX_DROPPED_SHARE = 0.02  # More dropped frames, relative to those shown, get a warning.
@@ -151,7 +152,13 @@ def _run_rows(recording: Recording, planned: int, warnings: list[str]) -> Rows:
     pauses = sum(marker.event == "pause" for marker in recording.markers)
     yield "Runs", f"{complete} of {planned} complete; {redone} redone and left out; {counted(pauses, 'pause')}"
     if complete < planned:
-        warnings.append(f"The session is not complete: {complete} of its {planned} runs were finished.")
+        missing = sorted(set(range(1, planned + 1)) - finished_runs(attempts(recording.markers)))
+        warnings.append(
+            f"The session is not complete: {complete} of its {planned} runs were finished. "
+            f"Missing: {listing([str(number) for number in missing])}."
+        )
+    if len(SessionFolder(recording.source).task_versions()) > 1:
+        warnings.append("The task's file was edited during this session. Compare its copies in the session's folder.")
     overridden = set()
     for marker in recording.markers:
         if marker.event == "session_start":

@@ -1,5 +1,6 @@
 """Building results apart, and putting them in place only when they are whole."""
 
+import errno
 import re
 import shutil
 import warnings
@@ -118,9 +119,10 @@ def results_folder(destination: Destination) -> Iterator[ResultsFolder]:
     except OSError as error:
         if _is_about_another_file(error, destination.path):
             raise
+        fix = "Free some disk space, or choose" if error.errno in (errno.ENOSPC, None) else "Choose"
         raise OculabError(
-            f"Cannot write to {destination.path}: {error.strerror or error}. Free some disk space, or choose another "
-            "folder for the results. Any earlier results are as they were."
+            f"Cannot write to {destination.path}: {error.strerror or error}. {fix} another folder for the results. "
+            "Any earlier results are as they were."
         ) from None
 
 

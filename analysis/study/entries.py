@@ -27,6 +27,10 @@ class Entry:
     status: Literal["waiting", "analysed", "excluded", "duplicate", "failed"] = "waiting"
     detail: str = ""
     """Its verdict, or why it has none."""
+    unfinished: str = ""
+    """Its report's warning that runs are missing, if it has one."""
+    task_versions: frozenset[int] = frozenset()
+    """The checksums of a lab's own task file."""
 
     def known_as(self) -> list[str]:
         """What an exclusion may name: the folder or one above it, the participant, or ID/SESSION."""
@@ -54,6 +58,7 @@ def find_entries(root: Path, out: Path, exclude: Mapping[str, str]) -> list[Entr
     entries = []
     for folder in folders:
         entry = Entry(name_of(folder.path), session_results(out, name_of(folder.path)))
+        entry.task_versions = frozenset(folder.task_versions())
         entries.append(entry)
         try:
             entry.header = folder.header()
@@ -65,6 +70,15 @@ def find_entries(root: Path, out: Path, exclude: Mapping[str, str]) -> list[Entr
             entry.detail = f"It is a copy of {name_of(originals[folder].path)}. Keep backups outside the data folder."
     _exclude(entries, _reasons(root, exclude))
     return entries
+
+
+def misplaced_exclusions(root: Path) -> list[str]:
+    """Warn of a file of exclusions that lies beside the data folder, where the settings are, and not in it."""
+    if (root / EXCLUSIONS).is_file() or not (root.parent / EXCLUSIONS).is_file():
+        return []
+    return [
+        f"The {EXCLUSIONS} beside {root.name} was not read. If it is meant for this study, move it into that folder."
+    ]
 
 
 def _reasons(root: Path, exclude: Mapping[str, str]) -> dict[str, str]:

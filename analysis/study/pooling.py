@@ -1,5 +1,6 @@
 """Whether sessions were run alike, and so may be pooled."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,8 +14,8 @@ _IMMATERIAL = {"name", "texts", "font", "order"}
 _MOST_SETTINGS = 5
 _MOST_OTHER_VALUES = 3
 _MOST_SESSIONS = 3
-_EXCERPT_CHARACTERS = 40
-_CONTEXT_CHARACTERS = 15  # An excerpt begins this far before the first difference.
+_EXCERPT_CHARACTERS = 80
+_CONTEXT_CHARACTERS = 25  # An excerpt begins this far before the first difference.
 
 
 def protocol_differences(sessions: Mapping[str, SessionHeader]) -> str:
@@ -33,6 +34,19 @@ def protocol_differences(sessions: Mapping[str, SessionHeader]) -> str:
     return (
         f"Sessions with different protocols are pooled: {shown}. "
         "Exclude them, or give each protocol a data folder of its own."
+    )
+
+
+def task_differences(versions: Mapping[str, frozenset[int]]) -> str:
+    """Return a warning if the sessions of a lab's own task, given by name, kept different texts of it. Else ""."""
+    counts = Counter(version for own in versions.values() for version in own)
+    if len(counts) < 2:
+        return ""
+    ((usual, _),) = counts.most_common(1)
+    others = [name for name, own in versions.items() if own - {usual}]
+    return (
+        f"The task's file was not the same in all sessions: it differs in {listing(others, _MOST_SESSIONS)}. "
+        "Compare the copies in the sessions' folders."
     )
 
 

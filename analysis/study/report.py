@@ -16,18 +16,19 @@ from analysis.settings import AnalysisSettings
 from analysis.study.entries import Entry
 from analysis.study.group import Group, Session
 from analysis.study.jobs import Section, Study, describe_failure
-from analysis.study.pooling import protocol_differences
+from analysis.study.pooling import protocol_differences, task_differences
 from protocols.errors import counted
 
 _TEXT = prose(__file__)
 
 
 def write_study_report(
-    study: Study, entries: list[Entry], folder: ResultsFolder, settings: AnalysisSettings
+    study: Study, entries: list[Entry], folder: ResultsFolder, settings: AnalysisSettings, warnings: list[str]
 ) -> tuple[AnalysisResult, dict[str, str]]:
     """Returns the result, and the cause for each section that failed. The other sections are written all the same."""
     simulated = any(entry.header and entry.header.simulated for entry in entries)
     report = Report(folder.building, "Study report", simulated)
+    report.warnings += warnings
     verdicts = ["SIMULATED."] if simulated else []
     counts = pd.Series([entry.status for entry in entries]).value_counts()
     verdicts.append(f"Sessions: {', '.join(f'{count} {status}' for status, count in counts.items())}.")
@@ -47,9 +48,9 @@ def write_study_report(
             verdicts.append(f"{section.title}: the group results FAILED, and are not complete.")
         else:
             tables += [group.results.table, *group.extra]
-        differences = protocol_differences({session.name: session.header for session in group.sessions})
+        differences = _differences(sessions, entries)
+        report.warnings += [f"{section.title}: {text}" for text in differences]
         if differences:
-            report.warnings.append(f"{section.title}: {differences}")
             verdicts.append("Their protocols differ; see the warning.")
     _add_sessions(report, entries, folder.path)
     tables = [table for table in tables if len(table)]
@@ -57,6 +58,13 @@ def write_study_report(
     used = ["intent", "eog", "gaze", "events", "study"]
     verdict = " ".join(filter(None, verdicts))
     return report.finish(verdict, _TEXT.methods(), all_scores, settings, used), failures
+
+
+def _differences(sessions: list[Session], entries: list[Entry]) -> list[str]:
+    """Warn if the sessions of one experiment were not run alike."""
+    headers = {session.name: session.header for session in sessions}
+    versions = {entry.name: entry.task_versions for entry in entries if entry.name in headers}
+    return [text for text in (protocol_differences(headers), task_differences(versions)) if text]
 
 
 def _sections(study: Study, entries: list[Entry]) -> list[tuple[Section, list[Session]]]:
@@ -80,6 +88,8 @@ def _add_sessions(report: Report, entries: list[Entry], out: Path) -> None:
             report.warnings.append(f"{entry.name} failed: {entry.detail}")
         elif entry.status == "duplicate":
             report.warnings.append(f"{entry.name} is left out. {entry.detail}")
+        elif entry.unfinished:
+            report.warnings.append(f"{entry.name}: {entry.unfinished}")
 
 
 def _link(entry: Entry, out: Path) -> Link | str:

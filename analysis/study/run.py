@@ -12,7 +12,7 @@ from analysis.results.manifest import REPORT, read_manifest
 from analysis.results.places import Destination
 from analysis.settings import AnalysisSettings
 from analysis.study.cache import fingerprint, recall
-from analysis.study.entries import Entry, find_entries
+from analysis.study.entries import Entry, find_entries, misplaced_exclusions
 from analysis.study.jobs import Job, Study, run_jobs
 from protocols.errors import OculabError, counted
 
@@ -57,7 +57,7 @@ def run_study(
     with results_folder(destination) as folder:
         new, reused = _analyse_sessions(study, entries, root, settings, n_jobs, scheduler)
         failed_apart = _report_apart(study, simulated, replace(destination, path=out / _SIMULATED), settings)
-        notes = _report(study, main, folder, settings)
+        notes = _report(study, main, folder, settings, misplaced_exclusions(root))
     failed = {entry.name: entry.detail for entry in entries if entry.status == "failed"}
     return StudyResult(
         report=out / REPORT,
@@ -102,6 +102,7 @@ def _analyse_sessions(
             notes = read_manifest(entry.out).notes
             entry.status = "analysed"
             entry.detail = notes["verdict"]
+            entry.unfinished = notes.get("unfinished", "")
             if notes["warnings"]:
                 entry.detail += f" ({counted(notes['warnings'], 'warning')})"
     return [entry.name for entry in new], [entry.name for entry in reused]
@@ -124,20 +125,22 @@ def _report_apart(
         if not simulated:
             folder.put_in_place()
             return {}
-        failed = _report(study, simulated, folder, settings)["failed_sections"]
+        failed = _report(study, simulated, folder, settings, [])["failed_sections"]
     return {f"{title} (simulated)": cause for title, cause in failed.items()}
 
 
-def _report(study: Study, entries: list[Entry], folder: ResultsFolder, settings: AnalysisSettings) -> dict[str, Any]:
+def _report(
+    study: Study, entries: list[Entry], folder: ResultsFolder, settings: AnalysisSettings, warnings: list[str]
+) -> dict[str, Any]:
     """Write the report, unless the one that is there is current. Returns its verdict, warnings and failed sections."""
     fates = [(entry.name, entry.key, entry.status, entry.detail) for entry in entries]
-    key = fingerprint([], fates, settings.model_dump_json(), settings.origin)
+    key = fingerprint([], fates, settings.model_dump_json(), settings.origin, warnings)
     notes = recall(folder.path, key)
     if notes and not notes["failed_sections"]:
         return notes
     from analysis.study.report import write_study_report
 
-    result, failed_sections = write_study_report(study, entries, folder, settings)
+    result, failed_sections = write_study_report(study, entries, folder, settings, warnings)
     notes = {"key": key, "verdict": result.verdict, "warnings": result.warnings, "failed_sections": failed_sections}
     folder.put_in_place(**notes)
     return notes

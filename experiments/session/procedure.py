@@ -44,7 +44,6 @@ class Procedure:
         self._task = task
         self._plan = header.protocol.runs(header.participant)
         self._todo = runs_to_do(header, earlier, redo)
-        self._to_discard = sorted(finished_runs(earlier) & set(redo))
         self._tries = Counter(attempt.start["run"] for attempt in earlier)
         self._readback = Readback(recording)
         self._last_finished: Run | None = None
@@ -77,8 +76,6 @@ class Procedure:
             raise OculabError("The recorder did not receive the first marker. Check that no firewall blocks LSL.")
         self._stage.console.begin("Starting", 0.0, self._seconds(self._todo), self._seconds(self._plan))
         self._stage.wait(self._stage.texts.welcome, "Recording.")
-        for number in self._to_discard:
-            self._discard(number)
 
     def _run_all(self) -> None:
         while True:

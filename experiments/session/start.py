@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from textwrap import shorten
 
 import rich.console
 
@@ -19,7 +20,7 @@ from experiments.simulation.rig import rehearsal_rig
 from experiments.tasks.task import Task
 from experiments.terminal.console import Console
 from experiments.wirings.interfaces import Site, Wiring
-from protocols.errors import OculabError
+from protocols.errors import OculabError, listing
 from protocols.locking import locked_folder
 from protocols.rig.settings import Rig
 from protocols.session.folder import SessionFolder, SessionHeader
@@ -27,6 +28,8 @@ from protocols.session.marker_files import log_path
 from protocols.session.runs import Attempt
 from protocols.tasks.catalogue import Protocol
 from stimuli.desktop import require_display
+
+_MOST_CHARACTERS = 200  # A longer value is cut short in a message.
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Options:
     override_checks: bool = False
     monitor: bool = False
     redo: Collection[int] = ()
-    """The numbers of finished runs that a resumed session does again."""
+    """The numbers of finished runs that a resumed session does again. Each counts until its new try is complete."""
 
 
 @dataclass(frozen=True)
@@ -100,8 +103,10 @@ def _require_same_protocol(stored: Protocol, wanted: Protocol) -> None:
     wanted_settings = wanted.model_dump(exclude={"name"})
     changed = [key for key, value in stored_settings.items() if value != wanted_settings.get(key)]
     if changed:
+        originals = "; ".join(f"{key} was {shorten(str(stored_settings[key]), _MOST_CHARACTERS)}" for key in changed)
         raise OculabError(
-            f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original."
+            f"The protocol differs from this session's in: {', '.join(changed)}. Resume with the original, in which "
+            f"{originals}. To use the new one, drop --resume and start another session with --session."
         )
 
 
@@ -127,10 +132,10 @@ def run_session(
             complete = _run_locked(header, folder, task, cast, terminal, options)
             return SessionResult(folder.path, complete)
     except KeyboardInterrupt:
-        raise OculabError(f"Stopped by Ctrl-C.{_way_back(folder)}") from None
+        raise OculabError(f"Stopped by Ctrl-C.{_way_back(folder, options)}") from None
     except OSError as error:
         problem = f"Cannot write to {folder.path}: {error.strerror}. Free some disk space, or choose another --data."
-        raise OculabError(problem + _way_back(folder)) from None
+        raise OculabError(problem + _way_back(folder, options)) from None
 
 
 def _run_locked(
@@ -152,6 +157,10 @@ def _run_locked(
     if not todo:
         terminal.print("Every run of this session is complete already. To do one again, add --redo and its number.")
         return True
+    if options.resume:
+        terminal.print(f"Runs to do: {listing([f'{run.number} ({run.label})' for run in todo])}.", markup=False)
+    elif alike := folder.participant_with_like_id():
+        terminal.print(f"Note: {header.participant} is a new participant, and {alike} exists too.", markup=False)
     length_s = sum(task.length_s(run) + run.rest_before_s for run in todo)
     try:
         with ExitStack() as resources:
@@ -164,7 +173,7 @@ def _run_locked(
             console = Console(header, terminal, attended=not options.headless)
             return _record(header, folder, task, cast, site, resources, console, checks, earlier, options)
     except OculabError as error:
-        raise OculabError(f"{error}{_way_back(folder)}") from None
+        raise OculabError(f"{error}{_way_back(folder, options)}") from None
 
 
 def _record(
@@ -228,8 +237,17 @@ def _restore_header(folder: SessionFolder, header: SessionHeader) -> None:
             folder.create(header)
 
 
-def _way_back(folder: SessionFolder) -> str:
+def how_to_go_on(options: Options) -> str:
+    if not options.redo:
+        return "To go on, give the same command with --resume."
+    return (
+        "A run's earlier try counts until a new one is complete. To go on, give the same command, "
+        "with --redo only for the runs that have not been done again yet."
+    )
+
+
+def _way_back(folder: SessionFolder, options: Options) -> str:
     """Return the advice on resuming that ends an error message, if there is a session to resume."""
     if not folder.exists:
         return ""
-    return f"\nWhat was recorded is safe in {folder.path}. To go on, give the same command with --resume."
+    return f"\nWhat was recorded is safe in {folder.path}. {how_to_go_on(options)}"

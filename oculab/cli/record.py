@@ -82,7 +82,7 @@ def run(
     changes: Annotated[list[str] | None, Option("--set", help="Change a setting of the task: NAME=VALUE.")] = None,
 ) -> None:
     """Run and record a session."""
-    from experiments.session.start import Options
+    from experiments.session.start import Options, how_to_go_on
     from oculab.sessions import conduct, plan
 
     chosen = _changed(oculab.load_protocol(protocol), changes or [])
@@ -98,14 +98,14 @@ def run(
             f"The report needs the vendor's recording. Save it in {folder.path}, or run `oculab analyze` later.",
             flush=True,
         )
-    result = conduct(header, folder, Options(headless, resume, override_checks, monitor, redo or ()))
+    options = Options(headless, resume, override_checks, monitor, redo or ())
+    result = conduct(header, folder, options)
     kind = "SIMULATED session" if header.simulated else "session"
     print(f"The {kind} is in {result.folder}")
     if analyze:
         _analyse_in_new_process(result.folder)
     if not result.complete:
-        options = "--resume, and no --redo" if redo else "--resume"
-        raise SystemExit(f"The session is not complete. To go on, give the same command with {options}.")
+        raise SystemExit(f"The session is not complete. {how_to_go_on(options)}")
 
 
 def _analyse_in_new_process(session: Path) -> None:

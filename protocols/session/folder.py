@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -155,9 +156,25 @@ class SessionFolder:
         """Every try at every run, as the recordings have it."""
         return attempts(self.recorded_markers())
 
+    def task_versions(self) -> set[int]:
+        """A checksum of each different text of a lab's own task that is kept with the recordings."""
+        copies = self.path.glob(f"{_RECORDING}*.py.txt")
+        return {zlib.crc32(b"\n".join(copy.read_bytes().splitlines())) for copy in copies}
+
+    def participant_with_like_id(self) -> str:
+        """If this participant is new, another one whose ID differs only in case or leading zeros, or else ""."""
+        person = self.path.parent.parent
+        others = [other for other in person.parent.glob("sub-*") if other.name != person.name]
+        alike = [other for other in others if _plain_id(other) == _plain_id(person)]
+        return alike[0].name.removeprefix("sub-") if alike and not find_sessions(person) else ""
+
     def _numbered(self, suffix: str) -> list[Path]:
         paths = self.path.glob(f"{_RECORDING}*.{suffix}")
         return sorted((path for path in paths if path.stem.removeprefix(_RECORDING).isdecimal()), key=_part_number)
+
+
+def _plain_id(person: Path) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", person.name.lower())
 
 
 def _part_number(path: Path) -> int:

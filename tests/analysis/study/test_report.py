@@ -111,3 +111,29 @@ def test_a_users_file_in_the_way_stops_a_study_before_any_session(tmp_path):
         with pytest.raises(oculab.OculabError, match="did not write"):
             oculab.study(tmp_path / "data", out=out)
         assert [path.name for path in Path(out).iterdir()] == ["scores.tsv"]
+
+
+def test_an_edited_task_an_unfinished_session_and_misplaced_exclusions_are_named(tmp_path):
+    oculab.init(tmp_path, task="oddball")
+    script = tmp_path / "oddball.py"
+
+    def run(participant, **options):
+        protocol = oculab.load_protocol(script).replace(settings={"trials": 4}, rest_s=0.0)
+        return record(tmp_path / "data", protocol, small(), participant, **options)
+
+    for participant in ("01", "02"):
+        with doing((after("run_start", 2), "escape")):
+            folder = run(participant)
+    script.write_text(script.read_text(encoding="utf-8") + "# Edited.\n", encoding="utf-8")
+    run("02", resume=True)
+    (tmp_path / "exclusions.toml").write_text('01 = "fell asleep"')
+    assert "edited during this session" in " ".join(oculab.analyze(folder).warnings)
+    warnings = " ".join(oculab.study(tmp_path / "data").warnings)
+    assert "it differs in sub-02" in warnings
+    assert "sub-01/ses-01/oddball-simulated: The session is not complete" in warnings
+    assert "exclusions.toml beside data was not read" in warnings
+
+
+def test_rejecting_every_epoch_is_warned_of(tmp_path):
+    result = oculab.analyze(record(tmp_path, balls(), small()), settings={"intent": {"max_range_uv": 150e-6}})
+    assert 'The commonest reason is "Amplitude range too large"' in " ".join(result.warnings)

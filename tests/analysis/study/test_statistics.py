@@ -31,7 +31,7 @@ def test_an_effect_sizes_interval_covers_the_truth():
 def test_holms_correction_is_applied_within_each_family():
     table = pd.DataFrame(np.random.default_rng(0).normal([-1, -2, 0], 1, (10, 3)), columns=["SMB", "SSB", "CT"])
     found = {row.contrast: row.p for row in amplitude_tests(table, ["SMB - CT", "SSB - CT"]) if row.test == PAIRED}
-    plain = {name: stats.ttest_rel(table[name[:3]], table[name[-3:]]).pvalue for name in found}
+    plain = {name: stats.ttest_rel(*table[name.split(" - ")].to_numpy().T).pvalue for name in found}
     smaller, larger = sorted(["SMB - CT", "SSB - CT"], key=plain.get)
     assert found[smaller] == pytest.approx(2 * plain[smaller])
     assert found[larger] == pytest.approx(max(plain[larger], 2 * plain[smaller]))

@@ -78,6 +78,30 @@ def test_any_run_of_a_complete_session_can_be_redone(tmp_path):
     assert analysed_runs(folder) == [(2, 1), (1, 2), (3, 2)]
 
 
+def test_a_redo_that_is_stopped_costs_no_finished_run(tmp_path):
+    folder = run(tmp_path)
+    with doing((after("run_start", 2), "escape")):
+        run(tmp_path, resume=True, redo=[1, 2])
+    assert analysed_runs(folder) == [(2, 1), (3, 1), (1, 2)]
+
+
+def test_another_protocol_is_refused_with_the_original_value(tmp_path):
+    stopped_in_run_3(tmp_path)
+    with pytest.raises(OculabError, match="n_runs was 3"):
+        record(tmp_path, brief_grid(n_runs=4), small(), resume=True)
+
+
+def test_inspect_lists_the_runs_by_their_numbers(tmp_path):
+    (runs,) = (note for note in oculab.inspect(stopped_in_run_3(tmp_path)).notes if note.startswith("Runs"))
+    assert [run.endswith("(not complete)") for run in runs.split(", ")] == [False, False, True]
+
+
+def test_an_id_like_another_is_pointed_out(tmp_path, capsys):
+    stopped_in_run_3(tmp_path)
+    record(tmp_path, brief_grid(), small(), "1")
+    assert "1 is a new participant, and 01 exists too" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("options", "words"), [({"resume": True, "redo": [4]}, "runs 1 to 3"), ({"redo": [1]}, "--resume")]
 )
