@@ -10,14 +10,8 @@ from tests.lab import await_marker, lab_session
 from tests.support import balls, markers, rig, wait_for
 
 TRY_OUT = rig(eeg={"source": "none"})
-
-
 LONG_RUN = balls(order=["SSB"], run_s=600.0)
-
-
 NOTE_FIELD_X = 1200
-
-
 BOTTOM_ROW = 23
 
 
@@ -56,7 +50,9 @@ def test_the_monitor_takes_clicks_and_notes_beside_a_full_screen_and_the_task_co
         hands.press_until("space", lambda: markers(folder, "balls_start"))
         hands.activate(monitor)
         hands.click_in_bottom_row(monitor, NOTE_FIELD_X)
-        hands.xdotool("type", "--delay", 60, "cap pressed over\nsorry\n")
+        for text in ("cap pressed over", "sorry"):
+            hands.xdotool("type", "--delay", 60, text)
+            hands.xdotool("key", "Return")
         wait_for(lambda: len(markers(folder, "note")) == 2, 30)
         assert [note["text"] for note in markers(folder, "note")] == ["cap pressed over", "sorry"]
         assert not markers(folder, "pause", "run_end")
