@@ -1,5 +1,7 @@
 """Signals that go bad in mid-session: the alarm, the pause, and what the report makes of the stretch."""
 
+import re
+
 import pytest
 
 import oculab
@@ -54,7 +56,8 @@ def test_lost_eyes_pause_until_they_are_back_or_the_experimenter_goes_on(tmp_pat
     assert [pause["reason"] for pause in pauses] == ["eyes lost"] * 2
     assert resumes[0].time - pauses[0].time > 60
     assert markers(folder)[-1]["status"] == "complete"
-    assert "The gaze is lost from 0:07 to" in " ".join(oculab.analyze(folder, settings=LINEAR).warnings)
+    warnings = " ".join(oculab.analyze(folder, settings=LINEAR).warnings)
+    assert re.search("The gaze is lost from 0:0[67] to", warnings)  # A blink may run into the loss.
 
 
 def test_gaze_that_turns_stale_is_lost_too(tmp_path):
