@@ -30,7 +30,7 @@ class ContinuousGaze(BaseEstimator):
         self.channels = channels
 
     def fit(self, raw: Any, gaze: Any) -> Self:
-        """Calibrate on a recording with at least 20 s of known gaze. A minute or two is better.
+        """Calibrate on a recording with 20 s of a tracker's gaze or 45 s of targets. A minute or two is better.
 
         Args:
             raw: An `mne.io.Raw` in volts. Do not filter it: a high-pass takes away what tells where the eyes rest.

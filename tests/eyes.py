@@ -7,8 +7,10 @@ from scipy import signal
 import oculab
 from analysis.eog.events import EyeEvents
 from analysis.eog.live import ByShape
+from analysis.gaze import memory_ridge
 from analysis.models import ModelCard
 from analysis.reading.load import load_recording
+from analysis.reading.with_gaze import tracker_gaze
 from analysis.settings import ReadSettings
 
 
@@ -74,41 +76,32 @@ def closed_share_against_video(raw):
     return ours.mean(), theirs.mean(), np.corrcoef(ours, theirs[: len(ours)])[0, 1]
 
 
-def gaze_errors(calibration, others, out, channels=()):
-    """For each of the other sessions, the live decoder's mean error and plain ridge regression's, in mm.
+def with_tracker(folder):
+    """A session's EEG and EOG, and the tracker's gaze as (samples, 2) in mm, which is NaN outside the runs."""
+    recording = load_recording(folder, ReadSettings())
+    gaze, times = tracker_gaze(recording).T * recording.rig.screen.mm_per_px, recording.times
+    inside = np.any([(times > run.start.time) & (times < run.markers[-1].time) for run in recording.runs()], axis=0)
+    gaze[~inside] = np.nan
+    return recording.to_raw().pick(["eeg", "eog"]), gaze
 
-    Ridge takes every channel, filtered forwards from 0.03 to 8 Hz, sample by sample. Its penalty is the best for the
-    test itself, which can only flatter it.
+
+def later_errors(calibration, others):
+    """For each later (Raw, gaze), the mean error of `ContinuousGaze` and that of the best ridge with memory.
+
+    The ridge's high-pass and penalty are those that are best for the test itself, which can only flatter it.
     """
-    from sklearn.linear_model import Ridge
-
-    from analysis.gaze.sessions import causal_filter
-
-    model = oculab.analyze_gaze(calibration, out=out, settings={"gaze": {"channels": list(channels)}}).model
-
-    def opened(folder):
-        recording = load_recording(folder, ReadSettings())
-        rows = [recording.ch_names.index(name) for name in channels] or recording.rows("eeg", "eog")
-        track, times = recording.gaze, recording.times
-        gaze = np.column_stack([np.interp(times, track.times, axis) for axis in track.values.T])
-        inside = np.any([(times > run.start.time) & (times < run.markers[-1].time) for run in recording.runs()], axis=0)
-        gaze[~inside] = np.nan
-        x = causal_filter(recording.sfreq, (0.03, 8))(1e6 * recording.data[rows]).T
-        return recording, x, gaze * recording.rig.screen.mm_per_px
-
-    _, x, y = opened(calibration)
-    known = np.isfinite(y[:, 0])
-    ridges = [Ridge(penalty).fit(x[known], y[known]) for penalty in np.logspace(1, 7, 7)]
-    for folder in others:
-        (recording, x, y), decoder = opened(folder), oculab.load_decoder(model)
-        ((stamps, decoded),) = decoder.process(
-            np.array([recording.signal(name) for name in decoder.ch_names]), recording.times
-        )
-        at = recording.times.searchsorted(stamps)
-        errors = [
-            np.nanmean(np.hypot(*(each - y[at]).T)) for each in (decoded, *(ridge.predict(x[at]) for ridge in ridges))
+    raw, gaze = calibration
+    sfreq = raw.info["sfreq"]
+    step = memory_ridge.step_of(sfreq)
+    decoder = oculab.ContinuousGaze().fit(raw, gaze)
+    training = list(memory_ridge.feature_sets(raw.get_data(), sfreq))
+    for later, true in others:
+        ridge_errors = [
+            memory_ridge.mean_distance(predicted, true[::step])
+            for train, test in zip(training, memory_ridge.feature_sets(later.get_data(), sfreq), strict=True)
+            for predicted in memory_ridge.fitted_predictions(train, gaze[::step], test)
         ]
-        yield errors[0], min(errors[1:])
+        yield memory_ridge.mean_distance(decoder.predict(later)[::step], true[::step]), min(ridge_errors)
 
 
 def glancing(sfreq=250, highpass_hz=0.0, seed=0):

@@ -5,6 +5,7 @@ import numpy as np
 
 import oculab
 from protocols.rig.channels import canonical
+from tests.eyes import with_tracker
 
 WAVE_WIDTH_M = 0.06  # The SD of the added wave's spread over the scalp. It has 10% of its size at Fpz.
 
@@ -26,10 +27,11 @@ def mean_blink(raw, times, names):
     return (mean - levels[:, None] - slopes[:, None] * offsets)[:, np.abs(offsets) <= 0.1 * sfreq]
 
 
-def blink_left(before, after, times, names=None):
-    """The RMS of the mean blink over these channels, or all EEG channels, as a share of what it was."""
-    names = names or eeg_names(before)
-    return np.linalg.norm(mean_blink(after, times, names)) / np.linalg.norm(mean_blink(before, times, names))
+def blink_left(before, after, times, delay_s=0.0):
+    """The RMS of the mean blink over all EEG channels, as a share of what it was. With a delay, that of the noise."""
+    names = eeg_names(before)
+    left = mean_blink(after, np.asarray(times) + delay_s, names)
+    return np.linalg.norm(left) / np.linalg.norm(mean_blink(before, times, names))
 
 
 def with_wave(raw, site="Cz", seed=0):
@@ -90,13 +92,8 @@ def plain_regression(raw):
 
 def simulated(folder):
     """A session's Raw, the tracker's gaze on its samples, and the times of its blinks."""
-    from analysis.reading.load import load_recording
-    from analysis.settings import ReadSettings
-
-    recording = load_recording(folder, ReadSettings())
-    gaze = np.array([np.interp(recording.times, recording.gaze.times, axis) for axis in recording.gaze.values.T])
-    raw = recording.to_raw().pick(["eeg", "eog"])
-    return raw, gaze, oculab.find_blinks(raw)["time_s"]
+    raw, gaze = with_tracker(folder)
+    return raw, gaze.T, oculab.find_blinks(raw)["time_s"]
 
 
 def with_gaze(raw, gaze):

@@ -121,3 +121,17 @@ def gaze_errors(raw, gaze, calibration_s=90, channels=None):
         for predicted in memory_ridge.fitted_predictions(features[~test], labels[~test], features[test])
     ]
     return memory_ridge.mean_distance(decoder.predict(raw)[::step][test], labels[test]), min(ridge_errors)
+
+
+def drift_and_noise(folder, sfreq):
+    """Four channels of the forehead runs, joined without steps, and with the eyes' three main patterns projected out."""
+    pieces = []
+    for path in sorted(folder.glob("forehead/run*")):
+        data = read(path).resample(sfreq, method="polyphase", verbose="error").get_data()[:, 50:-50]
+        fast = mne.filter.filter_data(data, sfreq, 0.5, 8, method="iir", verbose="error")
+        patterns = np.linalg.svd(fast, full_matrices=False)[0][:, :3]
+        data = (data - patterns @ patterns.T @ data)[[0, 1, 3, 4]]
+        data -= data[:, :25].mean(axis=1, keepdims=True)
+        pieces.append(data + (pieces[-1][:, -25:].mean(axis=1, keepdims=True) if pieces else 0))
+    joined = np.hstack(pieces)
+    return np.hstack([joined, joined[:, ::-1]])  # Its end meets its start, so it can be rotated.

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from analysis.eog.hills import noise_sd
+from analysis.signals import stretches
 
 Limits = Sequence[tuple[float | None, float | None]]
 """For each channel, the values below and above which it is clipped. None stands for a limit that it never reached."""
@@ -21,6 +22,11 @@ _MOST_TOLERANCE_V = 1.5e-6
 _AT_LIMIT_S = 0.3
 _AT_LIMIT_SHARE = 0.005
 _LEAST_REAL_NOISE_V = 1e-8  # A signal with less noise was made by a program, and its flat stretches are no fault.
+
+# A channel that clips for a larger share of the time is not trusted in between either. One long failure, as when the
+# cap is taken off, does not count against it.
+_MOST_FAULTY_SHARE = 0.15
+_LONG_FAILURE_S = 30.0
 
 
 def find_limits(pieces: Sequence[np.ndarray], sfreq: float) -> Limits:
@@ -60,3 +66,12 @@ def clipped(signals: np.ndarray, sfreq: float, limits: Limits) -> np.ndarray:
         if high is not None:
             own |= channel > high
     return ndimage.maximum_filter1d(clips, 2 * round(_SUSPECT_S * sfreq) + 1)
+
+
+def is_trusted(faulty: np.ndarray, sfreq: float) -> bool:
+    """Whether to search a channel at all, given the mask of its faulty samples."""
+    lengths = np.array([stop - start for start, stop in stretches(faulty)], int)
+    in_long_failures = lengths[lengths > _LONG_FAILURE_S * sfreq].sum()
+    if len(faulty) - in_long_failures < _LONG_FAILURE_S * sfreq:
+        in_long_failures = 0
+    return bool(lengths.sum() - in_long_failures < _MOST_FAULTY_SHARE * (len(faulty) - in_long_failures))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.eog.blinks import Lids, find_blinks
-from analysis.eog.clipping import Limits, clipped, find_limits
+from analysis.eog.clipping import Limits, clipped, find_limits, is_trusted
 from analysis.eog.closures import Step, find_steps
 from analysis.eog.highpass import MEMORY_S, estimate_highpass_hz, undo_highpass
 from analysis.eog.hills import Hill, smoothed
@@ -18,7 +18,6 @@ from analysis.eog.ramps import Saccade
 from analysis.eog.saccades import Eyes, find_saccades, saccade_during
 from analysis.signals import stretches
 
-_MOST_FAULTY_SHARE = 0.15  # A channel that clips for longer is not trusted in between either.
 _FASTEST_HIGHPASS_HZ = 0.35  # Behind a faster one, a closure has sunk to a third before it counts as long.
 _STEP_MARGIN_S = 0.15  # The lid counts as moving for this long around a closing or a reopening.
 _SAME_SACCADE_S = 0.3
@@ -64,8 +63,8 @@ class Person:
         if not highpass_hz and stated_highpass_hz <= _FASTEST_HIGHPASS_HZ:
             highpass_hz = stated_highpass_hz
         person = cls(sfreq, highpass_hz, Lids(np.inf), Eyes([]), find_limits(pieces, sfreq), stated_highpass_hz)
-        shares = np.hstack([person._faulty(piece) for piece in pieces]).mean(axis=1)
-        person = replace(person, trusted=(bool(shares[0] < _MOST_FAULTY_SHARE), bool(shares[1] < _MOST_FAULTY_SHARE)))
+        heo_faults, veo_faults = np.hstack([person._faulty(piece) for piece in pieces])
+        person = replace(person, trusted=(is_trusted(heo_faults, sfreq), is_trusted(veo_faults, sfreq)))
         faulty = [person._faulty(piece) for piece in pieces]
         restored = [person._restored(piece) for piece in pieces]
         with_good_veo = [

@@ -23,6 +23,7 @@ Segment = tuple[np.ndarray, np.ndarray]
 
 # Fitting the patterns.
 _PATTERN_LAG_S = 0.6
+_LEAST_CHANGES_S = 3.0
 _REWEIGHTINGS = 4
 _FULL_WEIGHT_MEDIANS = 1.5  # A change that misses the fit by more than this many median misses gets less weight.
 
@@ -82,7 +83,11 @@ def _estimate_highpass_hz(segments: Sequence[Segment], model: Continuous) -> flo
 
 def _fit_without_highpass(segments: Sequence[Segment], rate: float) -> Continuous | None:
     signal_changes, gaze_changes = _changes(segments, round(_PATTERN_LAG_S * rate))
-    if len(gaze_changes) < MIN_CALIBRATION_S * rate / 2 or np.linalg.matrix_rank(gaze_changes) < gaze_changes.shape[1]:
+    changes_s = len(gaze_changes) / rate
+    known_s = sum(np.isfinite(gaze[:, 0]).sum() for _, gaze in segments) / rate
+    # Where a target jumps quickly, few of the changes have known gaze at both ends.
+    is_enough = changes_s >= MIN_CALIBRATION_S / 2 or (known_s >= MIN_CALIBRATION_S and changes_s >= _LEAST_CHANGES_S)
+    if not is_enough or np.linalg.matrix_rank(gaze_changes) < gaze_changes.shape[1]:
         return None
     patterns = _fit_patterns(signal_changes, gaze_changes)
     residuals = [

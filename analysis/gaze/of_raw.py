@@ -37,12 +37,13 @@ class ScaledDecoder:
         """
         mains_hz = mains_hz or 60.0
         gaze = np.where(np.isfinite(gaze).all(axis=1, keepdims=True), gaze, np.nan)
+        gaze = without_reactions(gaze, sfreq)
         known = np.vstack([gaze[start:stop] for start, stop in spans] or [gaze[:0]])
         known = known[np.isfinite(known[:, 0])]
         spread = float(known.std(axis=0).mean()) if len(known) else 0.0
         model = None
         if spread:
-            labels = without_reactions(gaze, sfreq) * _SPREAD_MM / spread
+            labels = gaze * _SPREAD_MM / spread
             rate = sfreq / Frames(sfreq, mains_hz).hop
             segments = [_segment(data[:, start:stop], labels[start:stop], sfreq, mains_hz) for start, stop in spans]
             segments = [(frames, own) for frames, own in segments if np.isfinite(own[:, 0]).sum() > rate]
@@ -50,7 +51,8 @@ class ScaledDecoder:
         if model is None:
             raise OculabError(
                 f"The calibration needs about {MIN_CALIBRATION_S:g} s in which gaze is known and moves along each of "
-                f"its axes, and gaze is known for {len(known) / sfreq:.0f} s. Give more, or only the axis that moves."
+                f"its axes, and gaze is known for {len(known) / sfreq:.0f} s. It counts as unknown for {_REACTION_S} s "
+                "after a target jumps. Give a longer calibration, or only the axis that moves."
             )
         return cls(model, _SPREAD_MM / spread, sfreq, mains_hz)
 
