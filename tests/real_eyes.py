@@ -124,7 +124,7 @@ def gaze_errors(raw, gaze, calibration_s=90, channels=None):
 
 
 def drift_and_noise(folder, sfreq):
-    """Four channels of the forehead runs, joined without steps, and with the eyes' three main patterns projected out."""
+    """Four channels of the forehead runs, joined without steps, with the eyes' three main patterns projected out."""
     pieces = []
     for path in sorted(folder.glob("forehead/run*")):
         data = read(path).resample(sfreq, method="polyphase", verbose="error").get_data()[:, 50:-50]

@@ -14,7 +14,7 @@ from analysis.eog.events import Spans
 from analysis.eog.hills import find_hills, smoothed
 from analysis.glitches import mend_glitches
 from analysis.ocular.roles import Roles
-from analysis.signals import butterworth, zero_phase
+from analysis.signals import butterworth, stretches, zero_phase
 
 FIT_BAND_HZ = (0.5, 15.0)
 """Weights are fitted in this band, which has the eyes' power but little drift and muscle activity."""
@@ -26,6 +26,7 @@ _BLINK_MARGINS_S = (0.05, 0.18)  # A blink is cut out from this long before its 
 # typical blink, and this many SDs of the noise.
 _LEAST_HILL_SHARE = 0.6
 _LEAST_HILL_SDS = 7.0
+_BLINK_LOSS_S = (0.05, 0.5)  # A tracker loses the pupil for this long in a blink.
 _MOST_BLINK_RATIO = 4.0  # A deflection of more than this many typical blinks is an artefact, and is not cut out.
 _BLINK_LOWPASS_HZ = 20.0
 _TAIL_S = 1.0  # A high-pass gives each blink a tail of about this time constant.
@@ -59,8 +60,13 @@ def make_regressors(data: np.ndarray, sfreq: float, roles: Roles, spans: Spans) 
     if len(gaze):
         gaze = zero_phase(butterworth(sfreq, None, _GAZE_LOWPASS_HZ, 2), gaze)
     candidates = roles.eog + roles.frontal or roles.scalp
-    blinks, blink_size = _blinks_alone(data, candidates, sfreq, spans, any_hill=not len(leads))
-    return Regressors(leads, blinks, gaze, blink_size)
+    veo, lids = _best_blink_channel(data, candidates, sfreq, spans)
+    if not lids.size:
+        return Regressors(leads, np.zeros((0, data.shape[1])), gaze, 0.0)
+    windows = [(blink.hill.start, blink.hill.stop) for blink in find_blinks(np.stack([0 * veo, veo]), sfreq, lids)]
+    if not len(leads):
+        windows += _doubtful_blinks(veo, sfreq, lids, np.isnan(data[roles.gaze]).any(axis=0))
+    return Regressors(leads, _cut_out(veo, sfreq, lids, windows), gaze, lids.size)
 
 
 def interpolated(data: np.ndarray) -> np.ndarray:
@@ -101,23 +107,24 @@ def _main_components(frontal: np.ndarray, sfreq: float, spans: Spans) -> np.ndar
     return directions[:, -_FRONTAL_COMPONENTS:].T @ frontal
 
 
-def _blinks_alone(
-    data: np.ndarray, rows: list[int], sfreq: float, spans: Spans, any_hill: bool
-) -> tuple[np.ndarray, float]:
-    """Cut the blinks out of the channel that shows them best. Return them with their tails, and their typical size."""
-    veo, lids = _best_blink_channel(data, rows, sfreq, spans)
-    if not lids.size:
-        return np.zeros((0, data.shape[1])), 0.0
-    hills = [blink.hill for blink in find_blinks(np.stack([0 * veo, veo]), sfreq, lids)]
-    if any_hill:
-        least = max(_LEAST_HILL_SHARE * lids.size, _LEAST_HILL_SDS * lids.noise)
-        hills += find_hills(lids.sign * smoothed(veo, sfreq), sfreq, least)
+def _doubtful_blinks(veo: np.ndarray, sfreq: float, lids: Lids, gaze_is_lost: np.ndarray) -> list[tuple[int, int]]:
+    """Return the start and stop of any large hill, and of each loss of gaze that lasts as long as a blink."""
+    least = max(_LEAST_HILL_SHARE * lids.size, _LEAST_HILL_SDS * lids.noise)
+    windows = [(hill.start, hill.stop) for hill in find_hills(lids.sign * smoothed(veo, sfreq), sfreq, least)]
+    shortest, longest = (seconds * sfreq for seconds in _BLINK_LOSS_S)
+    closing = round(lids.closing_s * sfreq)
+    losses = [(start - closing, stop) for start, stop in stretches(gaze_is_lost) if shortest < stop - start < longest]
+    return windows + losses
+
+
+def _cut_out(veo: np.ndarray, sfreq: float, lids: Lids, windows: list[tuple[int, int]]) -> np.ndarray:
+    """Return (3, samples): what rises above a straight line through each window, its tail, and its slope."""
     before, after = (round(margin_s * sfreq) for margin_s in _BLINK_MARGINS_S)
     in_blink = np.zeros(len(veo), bool)
     smooth = zero_phase(butterworth(sfreq, None, _BLINK_LOWPASS_HZ), veo)
-    for hill in hills:
-        window = slice(max(1, hill.start - before), min(len(veo) - 1, hill.stop + after))
-        if np.ptp(smooth[window]) < _MOST_BLINK_RATIO * lids.size:
+    for start, stop in windows:
+        window = slice(max(1, start - before), min(len(veo) - 1, stop + after))
+        if window.start < window.stop and np.ptp(smooth[window]) < _MOST_BLINK_RATIO * lids.size:
             in_blink[window] = True
 
     blinks = smooth - interpolated(np.where(in_blink, np.nan, smooth)[None])[0]
@@ -125,7 +132,7 @@ def _blinks_alone(
     tails = signal.lfilter([1 - pole], [1, -pole], blinks)
     # The eyeball turns later than the lid falls, so the pattern of a blink changes while it lasts.
     slopes = np.gradient(smoothed(blinks, sfreq))
-    return np.stack([blinks, tails, slopes]), lids.size
+    return np.stack([blinks, tails, slopes])
 
 
 def _best_blink_channel(data: np.ndarray, rows: list[int], sfreq: float, spans: Spans) -> tuple[np.ndarray, Lids]:

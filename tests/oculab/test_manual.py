@@ -11,7 +11,7 @@ import pytest
 
 import oculab
 from protocols.session.markers import EVENTS
-from tests import files
+from tests import eyes, files
 from tests.support import ROOT, cli
 
 DOCS = ROOT / "docs"
@@ -35,6 +35,10 @@ def without_a_lab(words):
 
 def write_own_files(folder):
     files.brainvision(folder, files.Take()).rename(folder / "recording.vhdr")
+    raw, gaze = eyes.following_dots(highpass_hz=0.12)
+    raw.add_channels([mne.io.RawArray(gaze.T, mne.create_info(["x", "y"], 125), verbose="error")])
+    raw.info["description"] = "SIMULATED"
+    raw.save(folder / "dots_raw.fif")
     classes = np.tile([1, 2], 40)
     values = np.random.default_rng(0).normal(0, 1e-5, (80, 3, 50)) + 1e-5 * classes[:, None, None] * np.hanning(50)
     info, events = mne.create_info(["Pz", "O1", "O2"], 125, "eeg"), np.c_[99 * np.arange(80), 0 * classes, classes]
@@ -42,7 +46,7 @@ def write_own_files(folder):
     epochs.save(folder / "oddball-epo.fif")
 
 
-@pytest.mark.parametrize("page", ["api.md", "walkthrough.md", "own-files.md", "own-task.md"])
+@pytest.mark.parametrize("page", ["api.md", "walkthrough.md", "own-files.md", "own-task.md", "correction.md"])
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_own_files(tmp_path)
@@ -59,7 +63,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
                 else:
                     result = cli(*without_a_lab(words))
                     assert result.returncode == 0, (words, result.stderr)
-    assert list(tmp_path.rglob("report.html"))
+    assert names.get("clean") or list(tmp_path.rglob("report.html"))
 
 
 def test_every_public_name_and_marker_is_in_the_manual():
