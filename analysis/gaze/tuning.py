@@ -32,9 +32,11 @@ def tuned(model: Continuous, segments: Sequence[tuple[np.ndarray, np.ndarray]]) 
     model = replace(model, saccade_mm=_SACCADE_SDS * robust_sd(changes.T) + 1e-9)
     all_gaze = np.vstack([gaze for _, gaze in segments])
     seen_bounds = np.nanpercentile(all_gaze, _BOUND_PERCENTILES, axis=0) - model.centre
+    # Undoing a high-pass turns slow noise into much drift. Only that is worth following smooth pursuit less well for.
+    weights = _FIXATION_WEIGHTS if model.highpass_hz else _FIXATION_WEIGHTS[:1]
     variants = [
         replace(model, noise=model.noise * [1, *scales], fixation_weight=np.array(weight), bounds=bounds)
-        for bounds, weight, scales in product([model.bounds, seen_bounds], _FIXATION_WEIGHTS, _DRIFT_SCALES)
+        for bounds, weight, scales in product([model.bounds, seen_bounds], weights, _DRIFT_SCALES)
     ]
     errors = np.zeros(len(variants))
     for values, gaze in measured:
