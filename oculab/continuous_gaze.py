@@ -1,18 +1,22 @@
 """The continuous gaze decoder, for any `mne.io.Raw` in part of which gaze is known."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from analysis.gaze.of_raw import ScaledDecoder
-from analysis.reading.in_memory import good_spans, require_raw, unbroken_spans
+from analysis.gaze.memory_ridge import mean_distance
+from analysis.gaze.of_raw import ScaledDecoder, filter_warnings, is_gaze_itself, without_reactions
+from analysis.reading.in_memory import good_spans, require_raw, unbroken_spans, unit_warnings
 from oculab.estimators import InputError
 from protocols.errors import listing
 from protocols.rig.channels import find_channel
 
 _SAME_RATE_TOLERANCE = 0.002
+_GUESSING_SHARE = 0.8
+_MOST_SIZE_RATIO = 30.0
 
 
 class ContinuousGaze(BaseEstimator):
@@ -24,6 +28,8 @@ class ContinuousGaze(BaseEstimator):
     Attributes:
         highpass_hz_: The amplifier's high-pass, as the calibration found it, or 0 for none. It is undone.
         ch_names_: The channels that are used.
+        error_share_: Its mean error on the calibration itself, as a share of that of the mean position.
+        warnings_: What was wrong in the last call of `fit` or `predict`. It is logged too.
     """
 
     def __init__(self, channels: Sequence[str] | None = None) -> None:
@@ -43,10 +49,27 @@ class ContinuousGaze(BaseEstimator):
         require_raw(raw)
         labels = _checked_gaze(gaze, raw.n_times)
         names = self._chosen_channels(raw)
+        copies = [name for name in names if is_gaze_itself(raw.get_data([name])[0], labels)]
+        names = [name for name in names if name not in copies]
+        if not names:
+            raise InputError(f"{listing(copies)} is gaze itself. Name EOG or EEG channels to decode it from.")
+        data = raw.get_data(names)
         spans, _ = good_spans(raw, names)
-        self.decoder_ = ScaledDecoder.fit(raw.get_data(names), labels, raw.info["sfreq"], spans, raw.info["line_freq"])
+        self.decoder_ = ScaledDecoder.fit(data, labels, raw.info["sfreq"], spans, raw.info["line_freq"])
         self.ch_names_ = names
         self.highpass_hz_ = float(self.decoder_.model.highpass_hz)
+        self.step_sizes_ = _step_sizes(data)
+
+        true = without_reactions(labels, raw.info["sfreq"])
+        error = mean_distance(self.decoder_.predict(data, spans), true)
+        self.error_share_ = error / mean_distance(np.nanmean(true, axis=0), true)
+        problems = [f"{name} is gaze itself, so it is not decoded from." for name in copies] + unit_warnings(data)
+        if self.error_share_ > _GUESSING_SHARE:
+            problems.append(
+                f"Even on the calibration, the error is {self.error_share_:.0%} of that of guessing. Check the "
+                "channels, and that gaze is on the Raw's own samples."
+            )
+        self._warn(raw, names, problems)
         return self
 
     def predict(self, raw: Any) -> np.ndarray:
@@ -68,11 +91,26 @@ class ContinuousGaze(BaseEstimator):
                 f"Use raw.resample({sfreq:g})."
             )
         names = _as_named_in(raw, self.ch_names_)
-        return self.decoder_.predict(raw.get_data(names), unbroken_spans(raw, names))
+        data = raw.get_data(names)
+        ratios = _step_sizes(data) / self.step_sizes_
+        problems = [
+            f"{name} is {ratio:.2g} times as large as in the calibration. Check its unit and its electrode."
+            for name, ratio in zip(names, ratios, strict=True)
+            if not 1 / _MOST_SIZE_RATIO < ratio < _MOST_SIZE_RATIO
+        ]
+        self._warn(raw, names, problems)
+        return self.decoder_.predict(data, unbroken_spans(raw, names))
+
+    def _warn(self, raw: Any, names: list[str], problems: list[str]) -> None:
+        bads = [f"{name} is marked bad, and was used as it is." for name in names if name in raw.info["bads"]]
+        self.warnings_ = problems + bads + filter_warnings(raw.info["highpass"])
+        for text in self.warnings_:
+            logging.getLogger("oculab").warning(text)
 
     def _chosen_channels(self, raw: Any) -> list[str]:
         if self.channels:
-            return _as_named_in(raw, [self.channels] if isinstance(self.channels, str) else self.channels)
+            given = self.channels.split(",") if isinstance(self.channels, str) else self.channels
+            return _as_named_in(raw, [name.strip() for name in given])
         kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
         names = [name for name, kind in kinds.items() if kind in ("eeg", "eog") and name not in raw.info["bads"]]
         if not names:
@@ -81,6 +119,11 @@ class ContinuousGaze(BaseEstimator):
                 "Name those to use, as in ContinuousGaze(channels=[...])."
             )
         return names
+
+
+def _step_sizes(data: np.ndarray) -> np.ndarray:
+    """Each channel's usual change from one sample to the next. It is never quite 0, so that it can be divided by."""
+    return np.array([np.percentile(np.nan_to_num(np.abs(np.diff(channel, prepend=0))), 90) for channel in data]) + 1e-30
 
 
 def _as_named_in(raw: Any, names: Sequence[str]) -> list[str]:

@@ -86,21 +86,23 @@ def find_blinks(
     if heo == "auto":
         names = [name for name in getattr(raw, "ch_names", ()) if canonical(name) == HEO and name != veo]
         heo = names[0] if names else None
-    events, problems = _eye_events(raw, heo, veo)
+    events, problems = _eye_events(raw, heo, veo or "")
     if not closures:
         return _described(events.blink_table(), events, problems)
     if events.person.why_no_closures:
         problems.append(events.person.closure_warning)
+    elif events.person.highpass_hz:
+        problems.append(f"Behind the high-pass of {events.person.highpass_hz:.2g} Hz, long closures are often missed.")
     return _described(events.closure_table(), events, problems)
 
 
-def find_saccades(raw: "mne.io.BaseRaw", heo: str = "HEO", veo: str = "VEO") -> "pd.DataFrame":
+def find_saccades(raw: "mne.io.BaseRaw", heo: str | None = "HEO", veo: str | None = "VEO") -> "pd.DataFrame":
     """Find saccades, and tell them from blinks.
 
     Args:
         raw: A recording in volts, which needs no filtering. A low-pass below 40 Hz makes saccades look longer.
-        heo: A channel, or a difference as "RIGHT:LEFT".
-        veo: A channel, or a difference as "ABOVE:BELOW".
+        heo: A channel, a difference as "RIGHT:LEFT", or None to search VEO alone.
+        veo: A channel, a difference as "ABOVE:BELOW", or None to search HEO alone.
 
     Returns:
         A row for each saccade: `time_s` of its onset, counted from the first sample, `duration_s`, its sizes `heo_v`
@@ -108,20 +110,29 @@ def find_saccades(raw: "mne.io.BaseRaw", heo: str = "HEO", veo: str = "VEO") -> 
         is NaN during a blink. `attrs` has the warnings and the high-pass, as for `find_blinks`.
     """
     events, problems = _eye_events(raw, heo, veo)
-    return _described(events.saccade_table(), events, problems)
+    table = events.saccade_table()
+    for column, spec in (("heo_v", heo), ("veo_v", veo)):
+        if spec is None:
+            table[column] = float("nan")
+    return _described(table, events, problems)
 
 
-def _eye_events(raw: "mne.io.BaseRaw", heo: str | None, veo: str) -> tuple["EyeEvents", list[str]]:
+def _eye_events(raw: "mne.io.BaseRaw", heo: str | None, veo: str | None) -> tuple["EyeEvents", list[str]]:
     import numpy as np
 
     from analysis.eog.events import EyeEvents
     from analysis.reading.in_memory import plain_signals
 
-    eog, spans, problems = plain_signals(raw, [heo, veo] if heo else [veo])
-    if not heo:
-        eog = np.vstack([np.zeros_like(eog), eog])
+    specs = {row: spec for row, spec in enumerate((heo, veo)) if spec is not None}
+    if not specs:
+        raise OculabError('Name a channel to search, as in veo="Fp1".')
+    signals, spans, problems = plain_signals(raw, list(specs.values()))
+    if heo == veo:
+        problems.append(f"{heo} is given as both HEO and VEO. If you have only one of them, give None for the other.")
+    eog = np.zeros((2, signals.shape[1]))
+    eog[list(specs)] = signals
     events = EyeEvents.find(eog, raw.info["sfreq"], spans, raw.info["highpass"], either_way=True)
-    return events, problems + events.person.warnings(has_heo=bool(heo))
+    return events, problems + events.person.warnings(list(specs))
 
 
 def _described(table: "pd.DataFrame", events: "EyeEvents", problems: list[str]) -> "pd.DataFrame":
@@ -146,14 +157,15 @@ def correct_ocular(raw: "mne.io.BaseRaw", *, method: str | None = None) -> "mne.
     """
     from analysis.ocular.correction import METHODS, correct
     from analysis.ocular.roles import Roles
-    from analysis.reading.in_memory import good_spans, require_raw
+    from analysis.reading.in_memory import good_spans, require_raw, unit_warnings
 
     require_raw(raw)
     method = require_choice("method of correction", method or METHODS[0], METHODS)
     data = raw.get_data()
     roles = Roles.of(raw.info, data)
     spans, edges = good_spans(raw, [raw.ch_names[row] for row in roles.scalp + roles.eog])
-    problems = correct(data, raw.info, roles, spans, edges, method)
+    problems = unit_warnings(data[roles.scalp[:1]])
+    problems += correct(data, raw.info, roles, spans, edges, method)
     corrected = raw.copy().load_data(verbose="error")
     corrected[roles.corrected, :] = data[roles.corrected]
     corrected.info["temp"] = {"warnings": problems}

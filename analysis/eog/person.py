@@ -111,11 +111,9 @@ class Person:
     def closure_warning(self) -> str:
         return f"Long closures cannot be told, since {self.why_no_closures}. None are reported."
 
-    def warnings(self, has_heo: bool = True) -> list[str]:
-        """What a user must know about the channels."""
-        names = [name for name, trusted in zip(("HEO", "VEO"), self.trusted, strict=True) if not trusted]
-        if not has_heo:
-            names = [name for name in names if name != "HEO"]
+    def warnings(self, rows: Sequence[int] = (0, 1)) -> list[str]:
+        """What a user must know about the channels. `rows` are those of HEO and VEO that were recorded."""
+        names = [("HEO", "VEO")[row] for row in rows if not self.trusted[row]]
         return [
             f"{name} is saturated or flat for much of the time, so no eye events were sought in it." for name in names
         ]

@@ -19,6 +19,9 @@ _LONG_HALF_WINDOW_S = 0.11
 _MIN_HALF_WINDOW_SAMPLES = 4
 # Muscle and brain activity go back and forth, but a saccade gets somewhere and stays, so a ramp explains most of it.
 _MIN_EXPLAINED_VARIANCE = 0.6
+# A movement artefact is larger and slower than this. Even a saccade of 60° lasts only 0.15 s.
+_ARTEFACT_V = 8e-4
+_ARTEFACT_S = 0.175
 
 # The ramps that are tried: their durations, and the shifts of their middles from the peak of speed.
 _RAMP_DURATIONS_S = np.geomspace(0.012, 0.2, 36)
@@ -84,6 +87,8 @@ def fit_saccade(
 
     heo, veo = (window @ ramps.shapes[best] / ramps.norms[best]).tolist()
     onset, duration = ramps.timings[best]
+    if duration > _ARTEFACT_S * sfreq and np.hypot(heo, veo) > _ARTEFACT_V:
+        return None
     start = peak - half + round(onset)
     stop = start + max(1, round(duration))
     peak_speed = _PEAK_OVER_MEAN_SPEED * np.hypot(heo, veo) * sfreq / duration

@@ -111,6 +111,9 @@ def _add_events(report: Report, result: EogResult) -> None:
         per_minute = len(table) / result.minutes
         rows.append((name, len(table), per_minute, 1e6 * sizes_v.median(), table["duration_s"].median()))
     report.heading("Blinks and saccades")
-    report.table(pd.DataFrame(rows, columns=["Event", "Count", "A minute", "Median size (µV)", "Median duration (s)"]))
+    report.table(
+        pd.DataFrame(rows, columns=["Event", "Count", "A minute", "Median size (µV)", "Median duration (s)"]),
+        _TEXT.counts(),
+    )
     figure = figures.events_figure(result.signals.eog[1], result.signals.band.sfreq, blinks, saccades)
     report.figure(figure, "events", _TEXT.events("amplitude_deg" in saccades))

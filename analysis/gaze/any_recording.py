@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.eog.events import usable_spans
 from analysis.gaze import memory_ridge
-from analysis.gaze.of_raw import ScaledDecoder, without_reactions
+from analysis.gaze.of_raw import ScaledDecoder, filter_warnings, without_reactions
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores, mean_interval
 from analysis.settings import AnalysisSettings
@@ -50,6 +50,7 @@ def follow(recording: Recording, gaze: np.ndarray, settings: AnalysisSettings) -
     options = settings.gaze
     sfreq = recording.sfreq
     rows, warnings = _signal_rows(recording, options.channels)
+    warnings += filter_warnings(recording.highpass_hz)
     data = recording.data[rows]
     good = ~recording.bad_samples(rows)
     gaze = np.where((good & np.isfinite(gaze).all(axis=1))[:, None], gaze, np.nan)

@@ -8,12 +8,15 @@ import numpy as np
 from analysis.gaze.continuous import MIN_CALIBRATION_S, Segment, fit_continuous
 from analysis.gaze.follower import Continuous, Follower
 from analysis.gaze.frames import RATE_HZ, Frames
+from analysis.signals import correlation
 from protocols.errors import OculabError
 
 Spans = Sequence[tuple[int, int]]
 
 _SPREAD_MM = 70.0  # The decoder's constants are made for gaze of about this SD.
 _CHUNK_SAMPLES = 8192
+_MOST_HIGHPASS_HZ = 0.35
+_COPY_CORRELATION = 0.999999
 _MOST_MOVING_SHARE = 0.25  # Gaze that changes in no more of the frames than this is a target's, and not a tracker's.
 _REACTION_S = 0.4  # The eyes are on a target from this long after its jump.
 
@@ -64,6 +67,22 @@ class ScaledDecoder:
             decoded = np.vstack([self.model.centre, Follower(self.model)(frames)])
             result[start:stop] = decoded[ends.searchsorted(np.arange(stop - start), "right")]
         return result / self.scale
+
+
+def filter_warnings(stated_highpass_hz: float) -> list[str]:
+    """A high-pass this strong is a program's and not an amplifier's. It is steep, and cannot be undone."""
+    if stated_highpass_hz <= _MOST_HIGHPASS_HZ:
+        return []
+    return [
+        f"The signals were high-passed at {stated_highpass_hz:g} Hz, which hides where the eyes rest. "
+        "Give the unfiltered recording."
+    ]
+
+
+def is_gaze_itself(channel: np.ndarray, gaze: np.ndarray) -> bool:
+    """Whether a channel is a copy of an axis of gaze (samples, axes), as in a file that calls every channel EEG."""
+    known = np.isfinite(channel) & np.isfinite(gaze).all(axis=1)
+    return bool(known.any() and np.abs(correlation(channel[known], gaze[known].T)).max() > _COPY_CORRELATION)
 
 
 def _frames(data: np.ndarray, sfreq: float, mains_hz: float) -> tuple[np.ndarray, np.ndarray]:

@@ -60,7 +60,7 @@ def correct(data: np.ndarray, info: Any, roles: Roles, spans: Spans, edges: Sequ
 
 def _stood_in(info: Any, rows: list[int]) -> str:
     names = listing([info.ch_names[row] for row in rows])
-    return f"Without EOG channels, the eyes were measured at {names}. Do not analyse the EEG there: it is removed too."
+    return f"The eyes were measured at {names}. Do not analyse the EEG there, since it is removed too."
 
 
 def _correct_causally(data: np.ndarray, info: Any, roles: Roles, edges: Sequence[int]) -> list[str]:

@@ -22,6 +22,8 @@ from protocols.rig.channels import find_channel
 from protocols.rig.settings import load_rig
 
 _NAME_IN_MESSAGES = Path("The Raw")
+_UNIT_TEST_SAMPLES = 20_000
+_IMPLAUSIBLE_STEP_V = 5e-3
 
 
 def _describe(raw: Any, names: Sequence[str] | None) -> Description:
@@ -73,6 +75,7 @@ def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tupl
     for name, channel in zip(labels, data, strict=True):
         if not np.ptp(np.concatenate([channel[start:stop] for start, stop in spans])):
             warnings.append(f"{name} is flat.")
+    warnings += unit_warnings(data)
     if glitches:
         warnings.append(glitches_mended(sorted(glitches), sfreq))
 
@@ -120,6 +123,15 @@ def _spans_and_edges(description: Description, finite: np.ndarray) -> tuple[list
     return spans, edges
 
 
+def unit_warnings(signals: np.ndarray) -> list[str]:
+    """Warn if (channels, samples) cannot be volts. No electrode changes by millivolts from sample to sample."""
+    steps = np.abs(np.diff(signals[:, :_UNIT_TEST_SAMPLES]))
+    steps = steps[np.isfinite(steps) & (steps > 0)]
+    if len(steps) and np.median(steps) > _IMPLAUSIBLE_STEP_V:
+        return ["The signals are too large to be volts. If they are microvolts, multiply them by 1e-6 first."]
+    return []
+
+
 def require_raw(raw: Any) -> None:
     if not isinstance(raw, mne.io.BaseRaw):
         raise OculabError(f"This takes an mne.io.Raw, not a {type(raw).__name__}. oculab.read_raw(path) makes one.")
@@ -127,6 +139,11 @@ def require_raw(raw: Any) -> None:
 
 def _channels_in(spec: str, raw: Any) -> list[str]:
     """Split "A:B" into its channels, unless the Raw has a channel of that very name."""
-    if spec in getattr(raw, "ch_names", ()):
+    require_raw(raw)
+    if not isinstance(spec, str):
+        raise OculabError(f'Give one channel by its name, or a difference of two as "A:B", not {spec!r}.')
+    if spec in raw.ch_names:
         return [spec]
+    if set(spec.split("-")) <= set(raw.ch_names):
+        raise OculabError(f'There is no channel "{spec}". For a difference, write "{spec.replace("-", ":")}".')
     return [name.strip() for name in spec.split(":")]

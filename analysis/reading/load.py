@@ -29,6 +29,7 @@ from protocols.xdf.read import NotXdf, XdfFile, read_xdf
 
 _BETWEEN_FILES_S = 60.0  # The pause that is put between two files of a resumed session.
 _MAX_MISSING_SHARE = 0.5  # A channel that lacks more of its samples than this is set to zero, and so counts as flat.
+_LEAST_SHOWN_SHARE = 1e-4
 _EDGE_SPACING_S = 0.25  # Filled-in samples are marked as a gap this often, so that no epoch fits among them.
 
 
@@ -183,9 +184,8 @@ def _fill_missing_samples(recording: Recording) -> None:
         missing = ~np.isfinite(recording.data[row])
         if not missing.any():
             continue
-        recording.quality.warnings.append(
-            f"{recording.ch_names[row]}: {missing.mean():.2%} of the samples are not numbers."
-        )
+        share = f"{missing.mean():.2%}" if missing.mean() >= _LEAST_SHOWN_SHARE else "under 0.01%"
+        recording.quality.warnings.append(f"{recording.ch_names[row]}: {share} of the samples are not numbers.")
         if missing.mean() > _MAX_MISSING_SHARE:
             recording.data[row] = 0.0
             continue

@@ -53,8 +53,21 @@ def test_one_axis_in_any_unit_and_from_the_past_alone():
 
 def test_gaze_of_another_time_teaches_it_nothing():
     raw, gaze = dots()
-    decoded = oculab.ContinuousGaze().fit(raw, calibration_of(np.roll(gaze, 5000, axis=0))).predict(raw)
-    assert error_share(decoded, gaze) > 0.85
+    decoder = oculab.ContinuousGaze().fit(raw, calibration_of(np.roll(gaze, 5000, axis=0)))
+    assert "of that of guessing" in decoder.warnings_[0]
+    assert error_share(decoder.predict(raw), gaze) > 0.85
+
+
+def test_gaze_among_the_eeg_another_unit_and_a_filter_are_named():
+    raw, gaze = dots()
+    raw.add_channels([mne.io.RawArray(gaze.T, mne.create_info(["x", "y"], 125, "eeg"), verbose="error")])
+    decoder = oculab.ContinuousGaze().fit(raw, gaze)
+    assert decoder.ch_names_ == ["HEO", "VEO"]
+    decoder.predict(raw)
+    assert not decoder.warnings_
+    decoder.predict(raw.apply_function(lambda values: 1e6 * values, picks="HEO").filter(1, None, picks="all"))
+    assert decoder.warnings_[0].startswith("HEO is")
+    assert "high-passed at 1 Hz" in decoder.warnings_[1]
 
 
 @pytest.mark.parametrize(

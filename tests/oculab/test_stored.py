@@ -9,7 +9,7 @@ import oculab
 from protocols.session.markers import Marker
 from tests.support import ROOT, markers
 
-FORMAT_1, SECOND = (ROOT / "tests" / "fixtures" / name for name in ("format-1", "0.2.0"))
+FORMAT_1, SECOND, THIRD = (ROOT / "tests" / "fixtures" / name for name in ("format-1", "0.2.0", "0.3.0"))
 
 
 @pytest.mark.parametrize(
@@ -49,6 +49,17 @@ def test_a_model_of_0_2_gives_its_outputs(name):
     outputs, expected = outputs_in_15_s(SECOND / f"{name}-model"), np.load(SECOND / f"{name}-outputs.npy")
     assert len(outputs)
     assert np.allclose(outputs, expected, rtol=1e-4, atol=1e-4, equal_nan=True)
+
+
+@pytest.mark.parametrize("name", ["eog", "gaze"])
+def test_a_model_of_0_3_that_undoes_a_high_pass_gives_its_outputs(name):
+    outputs, expected = outputs_in_15_s(THIRD / f"{name}-model"), np.load(THIRD / f"{name}-outputs.npy")
+    assert np.allclose(outputs, expected, rtol=1e-4, atol=1e-4, equal_nan=True)
+
+
+def test_a_rig_and_settings_of_0_3_open():
+    assert oculab.load_rig(THIRD / "rig.toml").simulation.highpass_hz == 0.15
+    assert oculab.load_settings(THIRD / "settings.toml").gaze.gaze_channels == ["x", "y"]
 
 
 def test_a_rig_and_an_own_tasks_session_of_0_2_open_and_it_resumes(tmp_path):

@@ -123,3 +123,22 @@ def test_real_blinks_are_found_among_face_movements(real_data):
     recall, score = real_eyes.recall_and_f1(np.sum(counts, axis=0))
     assert recall >= 0.75
     assert score >= 0.6
+
+
+def test_swings_of_millivolts_are_no_saccades():
+    raw, saccades, blinks = glancing()
+    phases = ((raw.times - blinks[::3, None] - 0.3) / 0.7).clip(0, 1)
+    swings = 3000 * (np.sin(np.pi * phases) ** 2).sum(axis=0)
+    assert f1(oculab.find_saccades(changed(raw, swings, -swings))["time_s"], saccades) > 0.9
+
+
+def test_one_channel_is_enough_and_a_wrong_unit_or_form_is_named():
+    raw, saccades, _ = glancing()
+    found = oculab.find_saccades(raw, veo=None)
+    assert f1(found["time_s"], saccades[np.arange(len(saccades)) % 3 > 0]) > 0.95
+    assert found["veo_v"].isna().all()
+    assert not found.attrs["warnings"]
+    assert "microvolts" in " ".join(oculab.find_blinks(eyes.as_raw(1e6 * raw.get_data(), 250)).attrs["warnings"])
+    for veo, words in ((["HEO", "VEO"], "one channel by its name"), ("VEO-HEO", 'write "VEO:HEO"')):
+        with pytest.raises(oculab.OculabError, match=words):
+            oculab.find_blinks(raw, veo)

@@ -64,3 +64,10 @@ def test_whole_tasks_run_on_decoded_gaze(calibrated, tmp_path):
     assert markers(folder, "session_end")[0]["status"] == "complete"
     assert markers(folder, "trigger")
     assert markers(folder, "validation")[0]["accuracy_deg"] < 5
+
+
+def test_a_sessions_report_states_the_amplifiers_high_pass(tmp_path):
+    folder = record(tmp_path, grid(shuffle=True, blocks=["listed"] * 3), light(montage="biosemi16", highpass_hz=0.15))
+    result = oculab.analyze_gaze(folder, model="continuous")
+    assert "found a high-pass" in result.verdict
+    assert score(result, "continuous", "highpass_hz", "calibration") == pytest.approx(0.15, rel=0.4)

@@ -120,3 +120,11 @@ def test_real_blinks_go_and_an_added_wave_stays(real_data):
     corrected = oculab.correct_ocular(raw)
     assert ocular.blink_left(raw, corrected, oculab.find_blinks(raw, "Fpz")["time_s"]) < 0.1
     assert ocular.wave_kept(raw, corrected, oculab.correct_ocular) > 0.9
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e6])
+def test_the_causal_method_leaves_no_step_at_the_first_real_blink(real_data, scale):
+    raw = real_eyes.read(real_data / "erp/attention_raw.fif").apply_function(lambda values: scale * values, picks="all")
+    subtracted = (raw.get_data("Pz") - oculab.correct_ocular(raw, method="causal").get_data("Pz")) / scale
+    assert np.abs(subtracted.mean()) < 3e-5
+    assert np.ptp(subtracted) > 1e-5
