@@ -129,7 +129,7 @@ def train(samples: Samples, settings: AnalysisSettings, checkpoints: Path) -> Ga
         model = _fit_continuous(samples, samples.all_rows, settings) or model
     centre_mm = positions[split.train].mean(axis=0)
     card = _model_card(model, samples, centre_mm, scores, settings)
-    if model.continuous:
+    if model.continuous and model.continuous.highpass_hz:
         scores.add(method, "calibration", "highpass_hz", model.continuous.highpass_hz, 1)
     return GazeResult(tested, method, scores, f"Split {split.description}.", model, card, (positions, split))
 
