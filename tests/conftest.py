@@ -23,10 +23,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which sha
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker takes every test that uses LSL, so that none finds another's streams."""
+    """One worker takes every test that uses LSL, so that none finds another's streams.
+
+    The tests of the shared sessions stay together too, so that those are made once. Any other file goes to whichever
+    worker is free.
+    """
     for item in items:
-        on_lsl = item.get_closest_marker("lsl") or item.get_closest_marker("window")
-        item.add_marker(pytest.mark.xdist_group("lsl" if on_lsl else "files"))
+        if item.get_closest_marker("lsl") or item.get_closest_marker("window"):
+            group = "lsl"
+        elif "data" in item.fixturenames:
+            group = "sessions"
+        else:
+            group = f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

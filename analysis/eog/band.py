@@ -25,6 +25,7 @@ _MIN_DURATION_S = 2.0
 _MIN_SFREQ_HZ = 40.0
 _MAX_HIGHPASS_HZ = 10
 _FILTER_PADDING_S = 20
+_WHOLE_HUM_CYCLES_S = 0.1  # This is five cycles at 50 Hz, and six at 60 Hz.
 _MIN_TRIAL_SAMPLES = 30
 _FLAT_REFERENCE_RANGE_V = 1e-9
 
@@ -103,6 +104,13 @@ class Band:
         """Apply the band-pass and the mains notch, with zero phase, to `values` (..., samples)."""
         sections = np.vstack([butterworth(self.sfreq, *self.band_hz), notch(self.sfreq, self.mains_hz)])
         # Odd padding carries a DC-coupled electrode's drift on past the ends, where even padding would put a kink.
+        # It mirrors about the end samples, so these are freed of hum first, which would otherwise make a step there.
+        values = np.array(values, float)
+        length = round(_WHOLE_HUM_CYCLES_S * self.sfreq)
+        for start, stop in pairwise(self.edges):
+            segment = values[..., start:stop]
+            segment[..., 0] = segment[..., :length].mean(axis=-1)
+            segment[..., -1] = segment[..., -length:].mean(axis=-1)
         return zero_phase(sections, values, self.edges, pad=round(_FILTER_PADDING_S * self.sfreq), padding="odd")
 
     def lowpass(self, values: np.ndarray, hertz: float) -> np.ndarray:
