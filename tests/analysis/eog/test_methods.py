@@ -17,8 +17,8 @@ def test_references_change_no_blind_output_and_unrelated_ones_score_nothing(raw,
     assert abs(score(scored, method, "veo_r")) < 0.3
 
 
-def test_a_low_rate_works_and_an_unconverged_ica_is_named(raw, tmp_path):
-    result = analyse(raw.resample(128, verbose="error"), tmp_path, ica_iterations=1)
+def test_a_low_rate_works_and_an_unconverged_ica_is_named(looking, tmp_path):
+    result = analyse(looking.resample(128, verbose="error"), tmp_path, ica_iterations=1)
     assert "did not converge" in " ".join(result.warnings)
     assert score(result, "anchored", "heo_r") > 0.8
 

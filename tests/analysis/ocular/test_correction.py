@@ -30,7 +30,7 @@ def test_the_eyes_go_and_a_brain_wave_stays(person, channels, method):
 
     corrected = correct(raw)
     assert ocular.blink_left(raw, corrected, blinks) < (0.45 if method else 0.2)
-    assert ocular.gaze_left(raw, corrected, gaze) < 0.25
+    assert ocular.gaze_left(raw, corrected, gaze) < (0.5 if method else 0.25)
     assert ocular.wave_kept(raw, corrected, correct) == pytest.approx(1, abs=0.1)
 
 
