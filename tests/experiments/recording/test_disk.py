@@ -30,10 +30,12 @@ def test_a_really_full_disk_is_named_and_the_session_goes_on_later(tmp_path, mos
 
     command = ["run", save(PROTOCOL, tmp_path / "grid.toml"), "--rig", save(small(), tmp_path / "rig.toml")]
     command += ["--participant", "01", "--headless"]
+    # Coverage could not write its own file either, so this child is not measured.
+    unmeasured = {name: value for name, value in os.environ.items() if not name.startswith("COVERAGE_")}
     failed = cli(
         *command,
         cwd=tmp_path,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        env=unmeasured | {"PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)),
     )
     assert "File too large" in failed.stderr
