@@ -26,7 +26,7 @@ def test_drift_differs_by_run_and_electrode_as_much_as_in_real_runs(tmp_path, re
 
 @pytest.mark.parametrize("setting", PRISTINE)
 def test_each_is_a_setting_and_changes_no_stimulus(tmp_path, setting):
-    worn = PRISTINE | {setting: 20.0 if "minute" in setting else 0.25}
+    worn = PRISTINE | {setting: 120.0 if "minute" in setting else 0.25}
     folders = [
         record(tmp_path / str(n), balls(run_s=8.0), faulty(**each), seed=3) for n, each in enumerate((PRISTINE, worn))
     ]
