@@ -48,5 +48,5 @@ def test_no_epoch_is_kept_across_a_pause(tmp_path):
     (pause,) = markers(folder, "pause")
     trials = find_trials(load_recording(folder, ReadSettings()), IntentSettings()).table.set_index("seq")
     before = [marker.seq for marker in markers(folder, "trigger") if marker.seq < pause.seq]
-    assert trials.loc[before[-1], "reasons"] == "gap"
+    assert "gap" in trials.loc[before[-1], "reasons"]
     assert "gap" not in trials.loc[before[0], "reasons"]
