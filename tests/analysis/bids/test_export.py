@@ -7,7 +7,7 @@ import pytest
 import oculab
 from analysis.bids import export
 from protocols.rig.triggers import CODES
-from tests.support import balls, light, record, snapshot
+from tests.support import balls, brief_grid, light, record, small, snapshot
 
 
 @pytest.fixture(scope="module")
@@ -69,3 +69,12 @@ def test_another_programs_session_json_is_passed_over(tmp_path, content):
     result = oculab.export_bids(tmp_path / "data", tmp_path / "bids")
     assert len(result.exported) == 1
     assert not result.skipped
+
+
+def test_two_ids_that_bids_would_spell_alike_never_overwrite_each_other(tmp_path):
+    for participant in ("a-1", "a_1"):
+        record(tmp_path / "data", brief_grid(), small(), participant)
+    result = oculab.export_bids(tmp_path / "data", tmp_path / "bids")
+    (cause,) = result.skipped.values()
+    assert len(result.exported) == 1
+    assert "like another" in cause

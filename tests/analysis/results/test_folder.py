@@ -1,5 +1,6 @@
 """The one owner of output folders."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -134,3 +135,10 @@ def test_the_results_of_0_2_are_ours_and_their_list_reaches_nothing_outside(tmp_
     write(out, LATER)
     assert texts(out) == LATER | {"model/mine.keras": "mine"}
     assert (tmp_path / "outside.txt").exists()
+
+
+def test_a_full_disk_is_named_and_leaves_the_earlier_results(tmp_path):
+    write(tmp_path, EARLIER)
+    with pytest.raises(OculabError, match="Free some disk space"), results_folder(Destination(tmp_path, CONTENTS)):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert texts(tmp_path) == EARLIER

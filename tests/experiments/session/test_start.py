@@ -91,6 +91,14 @@ def test_another_protocol_is_refused_with_the_original_value(tmp_path):
         record(tmp_path, brief_grid(n_runs=4), small(), resume=True)
 
 
+def test_a_session_is_not_resumed_with_other_stimuli(tmp_path):
+    stopped_in_run_3(tmp_path)
+    with pytest.raises(OculabError, match="Resume without --seed"):
+        run(tmp_path, resume=True, seed=5)
+    with pytest.raises(OculabError, match="screen differs"):
+        record(tmp_path, PROTOCOL, small().replace(screen={"distance_cm": 90.0}), resume=True)
+
+
 def test_inspect_lists_the_runs_by_their_numbers(tmp_path):
     (runs,) = (note for note in oculab.inspect(stopped_in_run_3(tmp_path)).notes if note.startswith("Runs"))
     assert [run.endswith("(not complete)") for run in runs.split(", ")] == [False, False, True]
