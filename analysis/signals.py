@@ -6,6 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
+Spans = Sequence[tuple[int, int]]
+"""The start and stop of each span, in samples."""
+
 SD_PER_MAD = 1.4826  # The standard deviation of a normal distribution, in median absolute deviations.
 _MAX_HIGH_PASS_ORDER = 2
 # These two are shares of the sampling rate, and stay below the Nyquist frequency at 0.5.
@@ -26,6 +29,14 @@ def stretches(mask: np.ndarray) -> list[tuple[int, int]]:
     starts = changes[::2].tolist()
     stops = changes[1::2].tolist()
     return list(zip(starts, stops, strict=True))
+
+
+def unbroken_stretches(mask: np.ndarray, edges: Sequence[int]) -> list[tuple[int, int]]:
+    """Return the `stretches` of a mask, cut at the `edges` of the unbroken segments."""
+    spans = []
+    for first, last in pairwise(edges):
+        spans += [(first + start, first + stop) for start, stop in stretches(mask[first:last])]
+    return spans
 
 
 def butterworth(sfreq: float, low_hz: float | None, high_hz: float | None, order: int = 4) -> np.ndarray:

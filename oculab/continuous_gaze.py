@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator
 from analysis.gaze.memory_ridge import mean_distance
 from analysis.gaze.of_raw import ScaledDecoder, filter_warnings, is_gaze_itself, without_reactions
 from analysis.reading.in_memory import good_spans, require_raw, unbroken_spans, unit_warnings
+from analysis.reading.recording import SAME_RATE_TOLERANCE
 from oculab.estimators import InputError
 from protocols.errors import listing
 from protocols.rig.channels import find_channel
 
-_SAME_RATE_TOLERANCE = 0.002
 _GUESSING_SHARE = 0.8
 _MOST_SIZE_RATIO = 30.0
 
@@ -85,7 +85,7 @@ class ContinuousGaze(BaseEstimator):
         if not hasattr(self, "decoder_"):
             raise InputError("This ContinuousGaze is not calibrated yet. Call fit(raw, gaze) first.")
         sfreq = self.decoder_.sfreq
-        if abs(raw.info["sfreq"] / sfreq - 1) > _SAME_RATE_TOLERANCE:
+        if abs(raw.info["sfreq"] / sfreq - 1) > SAME_RATE_TOLERANCE:
             raise InputError(
                 f"The calibration had {sfreq:g} Hz, and this Raw has {raw.info['sfreq']:g} Hz. "
                 f"Use raw.resample({sfreq:g})."

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,14 @@ from analysis.eog.closures import Closures, Step, first_sample, is_within_closur
 from analysis.eog.hills import Hill
 from analysis.eog.person import Found, Person
 from analysis.eog.ramps import Saccade
-from analysis.signals import stretches
-
-Spans = Sequence[tuple[int, int]]
-"""The start and stop of each span, in samples."""
+from analysis.signals import Spans, unbroken_stretches
 
 _MIN_SPAN_S = 0.5
 
 
 def usable_spans(edges: Sequence[int], good: np.ndarray, sfreq: float) -> list[tuple[int, int]]:
     """Return the spans of `good` samples that cross none of the `edges` and are long enough to search."""
-    spans = []
-    for first, last in pairwise(edges):
-        for start, stop in stretches(good[first:last]):
-            if stop - start >= _MIN_SPAN_S * sfreq:
-                spans.append((first + start, first + stop))
-    return spans
+    return [(start, stop) for start, stop in unbroken_stretches(good, edges) if stop - start >= _MIN_SPAN_S * sfreq]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from analysis.eog.band import Band, read_band, reference_eog
 from analysis.eog.degrees import degrees_per_volt, in_degrees
-from analysis.eog.events import EyeEvents, Spans, usable_spans
+from analysis.eog.events import EyeEvents, usable_spans
 from analysis.eog.filters import calibrated_weights
 from analysis.eog.live import ByShape, eog_model
 from analysis.eog.methods import CALIBRATION_LOWPASS_HZ, Extraction, extract
@@ -21,7 +21,7 @@ from analysis.models import ModelCard, load_arrays, load_card, model_folder
 from analysis.reading.recording import Recording
 from analysis.reporting.tables import Scores
 from analysis.settings import AnalysisSettings, EogSettings
-from analysis.signals import CausalFilter, butterworth
+from analysis.signals import CausalFilter, Spans, butterworth
 from protocols.errors import OculabError
 from protocols.rig.channels import HEO, VEO
 

@@ -1,6 +1,5 @@
 """The continuous decoder on any signals with known gaze, in any unit and on one axis or two."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from analysis.gaze.continuous import MIN_CALIBRATION_S, Segment, fit_continuous
 from analysis.gaze.follower import Continuous, Follower
 from analysis.gaze.frames import RATE_HZ, Frames
-from analysis.signals import correlation
+from analysis.signals import Spans, correlation
 from protocols.errors import OculabError
-
-Spans = Sequence[tuple[int, int]]
 
 _SPREAD_MM = 70.0  # The decoder's constants are made for gaze of about this SD.
 _CHUNK_SAMPLES = 8192

@@ -1,18 +1,16 @@
 """Correcting a whole recording by one of the methods, and saying what the user must know about the result."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from analysis.eog.events import Spans
 from analysis.ocular.causal import CausalCorrection
 from analysis.ocular.ica import subtract_components
 from analysis.ocular.regression import subtract_by_regression
 from analysis.ocular.regressors import make_regressors
 from analysis.ocular.roles import Roles
-from analysis.signals import stretches
+from analysis.signals import Spans, unbroken_stretches
 from protocols.errors import OculabError, listing
 
 METHODS = ("regression", "ica", "causal")
@@ -72,11 +70,10 @@ def _correct_causally(data: np.ndarray, info: Any, roles: Roles, edges: Sequence
         )
     correction = CausalCorrection(len(roles.corrected), len(rows), info["sfreq"])
     finite = np.all([np.isfinite(data[row]) for row in rows + roles.scalp], axis=0)
-    for first, last in pairwise(edges):
-        for start, stop in stretches(finite[first:last]):
-            correction.restart()
-            for chunk in range(first + start, first + stop, _CHUNK_SAMPLES):
-                part = slice(chunk, min(chunk + _CHUNK_SAMPLES, first + stop))
-                data[roles.corrected, part] = correction(data[roles.corrected, part], data[rows, part])
+    for start, stop in unbroken_stretches(finite, edges):
+        correction.restart()
+        for chunk in range(start, stop, _CHUNK_SAMPLES):
+            part = slice(chunk, min(chunk + _CHUNK_SAMPLES, stop))
+            data[roles.corrected, part] = correction(data[roles.corrected, part], data[rows, part])
     frontal = [row for row in rows if row in roles.frontal]
     return [_stood_in(info, frontal)] if frontal else []

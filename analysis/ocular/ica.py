@@ -5,10 +5,10 @@ import warnings
 import mne
 import numpy as np
 
-from analysis.eog.events import Spans
 from analysis.ocular.regression import without_artefacts
 from analysis.ocular.regressors import Regressors, band_passed
 from analysis.ocular.roles import Roles
+from analysis.signals import Spans
 from protocols.errors import OculabError
 
 _BAND_HZ = (1.0, 40.0)

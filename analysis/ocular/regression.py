@@ -4,10 +4,9 @@ import mne
 import numpy as np
 from scipy import ndimage
 
-from analysis.eog.events import Spans
-from analysis.ocular.regressors import FIT_BAND_HZ, Regressors, band_passed
+from analysis.ocular.regressors import FIT_BAND_HZ, Regressors, band_passed, fit_step
 from analysis.ocular.roles import Roles
-from analysis.signals import robust_sd
+from analysis.signals import Spans, robust_sd
 
 LEAST_ARTEFACT_V = 5e-4
 """In the band of the fit, the eyes make nothing larger than this, or than a few typical blinks."""
@@ -21,7 +20,7 @@ _ACTIVE_SHARE = 0.3
 
 def subtract_by_regression(data: np.ndarray, sfreq: float, roles: Roles, spans: Spans, regressors: Regressors) -> float:
     """Correct the EEG rows of (channels, samples) in place. Return the seconds in which a lead has an artefact."""
-    step = max(1, int(sfreq // (3 * FIT_BAND_HZ[1])))
+    step = fit_step(sfreq)
     sources = regressors.stacked
     sources -= sources.mean(axis=1, keepdims=True)
     eyes = band_passed(sources, sfreq, spans, FIT_BAND_HZ, step)

@@ -10,11 +10,10 @@ import numpy as np
 from scipy import signal
 
 from analysis.eog.blinks import Lids, find_blinks
-from analysis.eog.events import Spans
 from analysis.eog.hills import find_hills, smoothed
 from analysis.glitches import mend_glitches
 from analysis.ocular.roles import Roles
-from analysis.signals import butterworth, stretches, zero_phase
+from analysis.signals import Spans, butterworth, stretches, zero_phase
 
 FIT_BAND_HZ = (0.5, 15.0)
 """Weights are fitted in this band, which has the eyes' power but little drift and muscle activity."""
@@ -86,6 +85,11 @@ def mended(data: np.ndarray) -> np.ndarray:
     return result
 
 
+def fit_step(sfreq: float) -> int:
+    """In the band of the fit, every so many samples are enough."""
+    return max(1, int(sfreq // (3 * FIT_BAND_HZ[1])))
+
+
 def band_passed(data: np.ndarray, sfreq: float, spans: Spans, band_hz: tuple[float, float], step: int) -> np.ndarray:
     """Filter each span of (channels, samples), keep every `step`th sample, and join the spans."""
     sections = butterworth(sfreq, *band_hz)
@@ -137,7 +141,7 @@ def _cut_out(veo: np.ndarray, sfreq: float, lids: Lids, windows: list[tuple[int,
 
 def _best_blink_channel(data: np.ndarray, rows: list[int], sfreq: float, spans: Spans) -> tuple[np.ndarray, Lids]:
     """Of the channels with the largest peaks, choose the one whose blinks are most and stand out most."""
-    step = max(1, int(sfreq // (3 * FIT_BAND_HZ[1])))
+    step = fit_step(sfreq)
     peaks = np.percentile(np.abs(band_passed(data[rows], sfreq, spans, FIT_BAND_HZ, step)), 99.5, axis=1)
     best = (np.zeros(data.shape[1]), Lids(np.inf))
     best_score = 0.0

@@ -1,7 +1,6 @@
 """Read an `mne.io.Raw` that the user has in memory, with the same steps and checks as a file."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from analysis.reading.load import prepare_recording
 from analysis.reading.recording import Recording
 from analysis.reading.signals import to_recording
 from analysis.settings import ReadSettings
-from analysis.signals import stretches
+from analysis.signals import unbroken_stretches
 from protocols.errors import OculabError
 from protocols.rig.channels import find_channel
 from protocols.rig.settings import load_rig
@@ -96,11 +95,7 @@ def unbroken_spans(raw: Any, names: Sequence[str]) -> list[tuple[int, int]]:
     """Return the spans between breaks in which these channels are numbers. BAD spans are not left out."""
     description = _describe(raw, names)
     finite = np.isfinite(description.samples).all(axis=1)
-    return [
-        (first + start, first + stop)
-        for first, last in pairwise(_edges(description))
-        for start, stop in stretches(finite[first:last])
-    ]
+    return unbroken_stretches(finite, _edges(description))
 
 
 def _edges(description: Description) -> list[int]:

@@ -24,7 +24,7 @@ from protocols.tasks.base import BaseProtocol
 
 _Protocol = TypeVar("_Protocol", bound=BaseProtocol)
 
-_SAME_RATE_TOLERANCE = 0.002  # Two sampling rates that differ by no more than this share count as the same.
+SAME_RATE_TOLERANCE = 0.002  # Two sampling rates that differ by no more than this share count as the same.
 _FIF_YEARS = range(1903, 2038)  # A FIF file can hold no date outside these years.
 _PAUSE_BOUNDARIES = ("pause", "resume", "run_end", "session_start", "session_end")
 
@@ -134,7 +134,7 @@ class Recording:
 
     def require_like(self, other: "Recording") -> None:
         """Raise an error unless `other` has the same channels and sampling rate, so that the two can be joined."""
-        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > _SAME_RATE_TOLERANCE:
+        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > SAME_RATE_TOLERANCE:
             raise OculabError(
                 f"{other.source} has other channels or another rate than {self.source}. Analyse each file alone."
             )
