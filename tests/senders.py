@@ -1,5 +1,7 @@
 """LSL senders that behave like other people's programs, on pylsl alone."""
 
+import os
+import select
 import subprocess
 import sys
 import threading
@@ -94,3 +96,33 @@ def collect(inlet, seconds):
     while time.monotonic() < end:
         values += inlet.pull(0.05)[1][:, 0].tolist()
     return np.array(values)
+
+
+class WiredAmplifier:
+    """An amplifier whose trigger input is the far end of a pseudo-terminal. `wire` is what the cable does to a code.
+
+    Its codes go into a channel, as BioSemi's do, or `as_markers` into a second stream, as BrainAmp's do. They are
+    stamped `late_s` after they came.
+    """
+
+    def __init__(self, name, box, wire, as_markers=False, late_s=0.0):
+        self._box, self._wire, self._late_s = box, wire, late_s
+        self._pulses, self._markers, self._rng = [], None, np.random.default_rng(0)
+        if as_markers:
+            lsl = library()
+            self._markers = lsl.StreamOutlet(lsl.StreamInfo(f"{name}-Markers", "Markers", 1, 0, "string", name))
+        labels = ("Fz", "POz", "Cz" if as_markers else "Trig1")
+        self.sender = Sender(name, labels=labels, sfreq=500, source_id=name, values=self._sample)
+
+    def _sample(self, times):
+        came = os.read(self._box, 100) if select.select([self._box], [], [], 0)[0] else b""
+        values = self._rng.normal(0, 10, (len(times), 3))
+        for code in filter(None, map(self._wire, came)):
+            self._pulses.append((library().local_clock() + self._late_s, code))
+            if self._markers:
+                self._markers.push_sample([f"S{code:3}"], self._pulses[-1][0])
+        if not self._markers:
+            values[:, 2] = 0xFF00
+            for start, code in self._pulses:
+                values[(times >= start) & (times < start + 0.01), 2] = 0xFF00 + code
+        return values

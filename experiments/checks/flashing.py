@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.checks.results import Check
 from experiments.checks.timing import FLASHES_S, check_answers, check_flashes, covers, questions, without_flashes
-from experiments.checks.triggers import LINE_GAP_S, arrivals_in, check_lines
+from experiments.checks.triggers import LINE_GAP_S, Arrivals, arrivals_in, check_lines, match_arrivals
 from experiments.lsl.companions import open_marker_streams
 from experiments.lsl.devices import Listener
 from experiments.lsl.inlet import Inlet
@@ -22,7 +22,7 @@ from stimuli.window import CLOSED, Window
 if TYPE_CHECKING:
     from experiments.simulation.process import SimulatorProcess
 
-_TRIES = 3  # The flashes are repeated only if the EEG dropped out during them.
+_TRIES = 3  # The flashes are repeated if the EEG dropped out during them, and a code if it did not arrive.
 _WAIT_FOR_SAMPLES_S = 3.0
 _WAIT_FOR_CODES_S = 1.0
 _BEAT_S = 0.5  # While the experimenter is asked, the patch changes and a test code is sent this often.
@@ -61,26 +61,41 @@ class Flasher:
         return checks
 
     def _send_each_line(self, eeg: Inlet, triggers: TriggerLine) -> Check:
-        """Send a code on each line, and look for it in the EEG stream and in the amplifier's own marker streams."""
-        view = TextView(footer="Testing the triggers")
+        """Send a code on each line, and look for it in the EEG stream and in the amplifier's own marker streams.
+
+        A code that does not arrive is sent again, since a computer that stalls can lose or delay it.
+        """
         marker_inlets = open_marker_streams(eeg)
         listener = Listener(eeg)
-        sent_at: list[float] = []
+        came: dict[int, str] = {}
+        for _ in range(_TRIES):
+            sent_at = self._send([code for code in TEST_CODES if code not in came], triggers, listener)
+            in_channels = arrivals_in(listener.probe(), self._rig, eeg.own_clock)
+            if in_channels is None and not marker_inlets:
+                return check_lines(None)
+            came |= match_arrivals(sent_at, (in_channels or []) + _marked_arrivals(marker_inlets))
+            if len(came) == len(TEST_CODES):
+                break
+        return check_lines(came)
+
+    def _send(self, codes: list[int], triggers: TriggerLine, listener: Listener) -> dict[int, float]:
+        """Send the codes one by one, and wait for the last to arrive. Return when each was sent."""
+        view = TextView(footer="Testing the triggers")
+        sent_at = {}
+        for code in codes:
+            sent_at[code] = self._hold(view, LINE_GAP_S, listener)
+            triggers.send(code, sent_at[code])
+        self._hold(view, _WAIT_FOR_CODES_S, listener)
+        return sent_at
+
+    def _hold(self, view: TextView, seconds: float, listener: Listener) -> float:
+        """Show a view for some time while listening. Return the time of the last flip."""
         started = self._show(view, False)
         now = started
-        while len(sent_at) < len(TEST_CODES) or now < sent_at[-1] + _WAIT_FOR_CODES_S:
-            now = self._show(view, False)
-            if len(sent_at) < len(TEST_CODES) and now > (sent_at[-1] if sent_at else started) + LINE_GAP_S:
-                triggers.send(TEST_CODES[len(sent_at)], now)
-                sent_at.append(now)
+        while now < started + seconds:
             listener.listen()
-        arrivals = arrivals_in(listener.probe(), self._rig, eeg.own_clock)
-        for inlet in marker_inlets:
-            stamps, rows = inlet.pull()
-            labels = [f"{row[0]:g}" if inlet.info.format != "string" else row[0] for row in rows]
-            marked = zip((stamps + inlet.offset()).tolist(), labels, strict=True)
-            arrivals = (arrivals or []) + [(time, label) for time, label in marked if label.strip() not in ("", "0")]
-        return check_lines(sent_at, arrivals)
+            now = self._show(view, False)
+        return now
 
     def _measure(self, eeg: Inlet) -> Check:
         layout = EegFormat(eeg.info, self._rig.eeg)
@@ -150,3 +165,15 @@ class Flasher:
         if self._simulator:
             self._simulator.child.send(light=light, flip=time)
         return time
+
+
+def _marked_arrivals(inlets: list[Inlet]) -> Arrivals:
+    """Return the triggers that have come in the amplifier's marker streams since the last call."""
+    arrivals: Arrivals = []
+    for inlet in inlets:
+        stamps, rows = inlet.pull()
+        for time, row in zip((stamps + inlet.offset()).tolist(), rows, strict=True):
+            label = row[0] if inlet.info.format == "string" else f"{row[0]:g}"
+            if label.strip() not in ("", "0"):
+                arrivals.append((time, label))
+    return arrivals

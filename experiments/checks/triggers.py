@@ -1,8 +1,6 @@
 """Checking the trigger box: its settings, and whether each of its lines reaches an amplifier that streams over LSL."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Mapping
 
 from experiments.checks.probe import Probe
 from experiments.checks.results import Check
@@ -11,14 +9,16 @@ from protocols.rig.boxes import BOXES
 from protocols.rig.channels import canonical
 from protocols.rig.settings import Rig
 from protocols.rig.triggers import TEST_CODES
+from protocols.signals.light import DELAY_RANGE_S
 from protocols.signals.trigger_lines import find_codes, is_called_trigger, name_lines
 from protocols.xdf.timing import regular_timing
 
-LINE_GAP_S = 0.3
+LINE_GAP_S = 0.5
 """The time from one test code to the next."""
 _NAME = "Triggers"
 _MIN_PULSE_SAMPLES = 2
-_ARRIVAL_S = (-0.1, 0.15)  # A code counts if it comes within this time of being sent. Time stamps are not exact.
+# A code counts if it comes within this time of being sent. An amplifier's time stamps are off as much as for light.
+_ARRIVAL_S = (DELAY_RANGE_S[0], DELAY_RANGE_S[0] + LINE_GAP_S)
 
 Arrivals = list[tuple[float, str]]
 """The time and the label of each trigger that the amplifier sent."""
@@ -62,26 +62,33 @@ def arrivals_in(probe: Probe, rig: Rig, own_clock: bool) -> Arrivals | None:
     return arrivals if has_channel else None
 
 
-def check_lines(sent_at: Sequence[float], arrivals: Arrivals | None) -> Check:
-    """Judge what came when each of `TEST_CODES` was sent. `arrivals` is None if the amplifier streams no triggers."""
-    if arrivals is None:
+def match_arrivals(sent_at: Mapping[int, float], arrivals: Arrivals) -> dict[int, str]:
+    """Return the label under which each code arrived. A code that did not arrive is left out."""
+    came = {}
+    for code, sent in sent_at.items():
+        near = [label for time, label in arrivals if _ARRIVAL_S[0] < time - sent < _ARRIVAL_S[1]]
+        if near:
+            came[code] = next((label for label in near if _is_unchanged(code, label)), near[0])
+    return came
+
+
+def _is_unchanged(code: int, label: str) -> bool:
+    return label.lstrip("S ") == str(code)
+
+
+def check_lines(came: Mapping[int, str] | None) -> Check:
+    """Judge the labels under which `TEST_CODES` arrived. `came` is None if the amplifier streams no triggers."""
+    if came is None:
         fix = "If it should, name its channel in eeg.trigger_channels. Otherwise look at the codes in its own program."
         return Check(_NAME, "warn", "the amplifier sends none over LSL, so their arrival is not checked", fix)
-    times = np.array([time for time, _ in arrivals])
-    came = []
-    for time in sent_at:
-        near = np.flatnonzero((times > time + _ARRIVAL_S[0]) & (times < time + _ARRIVAL_S[1]))
-        came.append(arrivals[near[0]][1] if len(near) else "")
-    silent = [line for line, label in enumerate(came, 1) if not label]
-    if len(silent) == len(came):
+    if not came:
         fix = "Check the cable, and triggers.box. If the box is wired elsewhere, list the channel in eeg.ignore."
         return Check(_NAME, "fail", "no code arrives", fix)
+    silent = [line for line, code in enumerate(TEST_CODES, 1) if code not in came]
     if silent:
         fix = "Check the cable, and that the amplifier's program has all inputs switched on."
         return Check(_NAME, "fail", f"nothing arrives on {name_lines(silent)}", fix)
-    changed = [
-        f"{code} as {label}" for code, label in zip(TEST_CODES, came, strict=True) if label.lstrip("S ") != str(code)
-    ]
+    changed = [f"{code} as {came[code]}" for code in TEST_CODES if not _is_unchanged(code, came[code])]
     if changed:
         fix = "oculab's analysis does not mind, but other programs will see these codes."
         return Check(_NAME, "warn", f"all lines arrive, but {listing(changed)}", fix)

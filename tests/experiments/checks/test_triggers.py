@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from experiments.checks.probe import Probe
-from experiments.checks.triggers import arrivals_in, check_lines, check_pulse
+from experiments.checks.triggers import LINE_GAP_S, arrivals_in, check_lines, check_pulse, match_arrivals
 from protocols.rig.streams import StreamInfo
 from protocols.rig.triggers import TEST_CODES
 from tests.support import rig
 
-SENT_AT = 0.5 + 0.3 * np.arange(7)
+SENT_AT = {code: LINE_GAP_S * number for number, code in enumerate(TEST_CODES, 1)}
 
 
 @pytest.mark.parametrize(
@@ -21,13 +21,15 @@ SENT_AT = 0.5 + 0.3 * np.arange(7)
         ("Pz", lambda codes: np.sin(np.arange(len(codes))), "warn", "sends none over LSL"),
     ],
 )
-def test_each_line_must_arrive(label, wire, status, words):
-    times = np.arange(1500) / 500
+@pytest.mark.parametrize("late_s", [-0.1, 0.002, 0.25])
+def test_each_line_must_arrive(label, wire, status, words, late_s):
+    times = np.arange(2500) / 500
     codes = np.zeros(len(times), int)
-    for time, code in zip(SENT_AT, TEST_CODES, strict=True):
-        codes[round(500 * time) + 1 :][:5] = code
-    probe = Probe(StreamInfo("amp", "EEG", [{"label": label}], 500), times, wire(codes)[:, None], times, (0, 3))
-    check = check_lines(SENT_AT, arrivals_in(probe, rig(), own_clock=False))
+    for code, time in SENT_AT.items():
+        codes[round(500 * (time + late_s)) :][:5] = code
+    probe = Probe(StreamInfo("amp", "EEG", [{"label": label}], 500), times, wire(codes)[:, None], times, (0, 5))
+    arrivals = arrivals_in(probe, rig(), own_clock=False)
+    check = check_lines(None if arrivals is None else match_arrivals(SENT_AT, arrivals))
     assert check.status == status
     assert words in check.found
 

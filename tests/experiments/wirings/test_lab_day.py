@@ -13,7 +13,7 @@ import pytest
 
 import oculab
 from tests.lab import await_marker, lab_session
-from tests.senders import Sender, tobii
+from tests.senders import Sender, WiredAmplifier, tobii
 from tests.support import ROOT, balls, cli, faulty, markers, read_whole, rig, save, unique, wait_for
 
 _PLAYER = """
@@ -90,6 +90,26 @@ def test_the_checks_judge_what_the_task_would_get(tmp_path, screen):
     assert found(rows, "Gaze latency")[0].startswith("ok 0 ms, from the tracker's profile")
     assert "Did you mean 'Respiration'" in found(rows, "Further streams")[0]
     assert all(found(rows, name)[0].startswith("FAIL") for name in ("Monitor", "Trigger port"))
+
+
+@pytest.mark.window
+@pytest.mark.parametrize(
+    ("dead_lines", "options", "verdict"),
+    [(16, {}, "FAIL nothing arrives on line 5 "), (0, {"as_markers": True, "late_s": 0.2}, "ok all 7 lines arrive")],
+)
+def test_the_check_sees_each_line_arrive_over_lsl(tmp_path, screen, virtual_port, dead_lines, options, verdict):
+    box, name = virtual_port
+    came = []
+
+    def wire(code):
+        came.append(code)
+        is_lost_once = code == 4 and came.count(4) == 1
+        return 0 if is_lost_once else code & ~dead_lines
+
+    setup = rig(gaze={"source": "none"}, triggers={"port": name})
+    with WiredAmplifier(unique("amp"), box, wire, **options).sender:
+        rows = checked(tmp_path, screen, setup, "--protocol", "imitation-short")
+    assert found(rows, "Triggers")[0].startswith(verdict), rows
 
 
 @pytest.mark.window
