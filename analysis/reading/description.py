@@ -71,6 +71,8 @@ class Description:
     """The sampling rate, and each channel's label, type and unit as the file states them."""
     samples: np.ndarray
     """The values, of shape (samples, channels)."""
+    may_overwrite: bool = False
+    """Whether `to_recording` may use up `samples`, so that a long recording is not in memory twice."""
     applied: Sequence[float] | None = None
     """For each channel, the factor by which a library has already multiplied the file's values."""
     times: np.ndarray | None = None

@@ -12,7 +12,7 @@ from analysis.settings import ReadSettings
 from protocols.errors import OculabError
 from protocols.rig.eeg_format import EegFormat
 from protocols.rig.settings import Rig
-from protocols.signals.amplitude import step_sizes, unit_problem
+from protocols.signals.amplitude import judged_samples, step_sizes, unit_problem
 
 _MAX_SCALE_RATIO = 250  # An electrode this far from the median is suspect. A wrong unit prefix gives 1,000.
 
@@ -28,7 +28,8 @@ def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> 
     quality = Quality(
         warnings=list(description.warnings), notes=list(description.notes), true_sfreq=description.true_sfreq or sfreq
     )
-    layout, data = _in_volts(description, rig, settings, quality.notes)
+    layout = _checked_layout(description, rig, settings, quality.notes)
+    data = layout.as_recorded(description.samples, overwrite=description.may_overwrite)
     quality.warnings += _scale_warnings(layout, data, sfreq)
     gap_sizes_s = _gap_sizes(description)
     quality.gaps_s = list(gap_sizes_s.values())
@@ -55,10 +56,8 @@ def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> 
     )
 
 
-def _in_volts(
-    description: Description, rig: Rig, settings: ReadSettings, notes: list[str]
-) -> tuple[EegFormat, np.ndarray]:
-    """Return the channel layout, and the signals as (channels, samples) in volts. A guessed unit is put in `notes`."""
+def _checked_layout(description: Description, rig: Rig, settings: ReadSettings, notes: list[str]) -> EegFormat:
+    """Return a channel layout whose unit gives plausible amplitudes. A guessed unit is put in `notes`."""
     eeg = rig.eeg
     if description.format != "XDF":
         # The rig's unit and scale are those of the amplifier's stream. A vendor's file states its own.
@@ -66,13 +65,14 @@ def _in_volts(
     if settings.unit:
         eeg = eeg.replace(unit=settings.unit)
     sfreq = description.info.sfreq
+    excerpt = description.samples[judged_samples(len(description.samples), sfreq).ravel()]
     layout = EegFormat(description.info, eeg, description.applied)
-    data = layout.as_recorded(description.samples)
+    data = layout.as_recorded(excerpt)
     if layout.unit_assumed:
         only_volts_fit = unit_problem(layout, data, sfreq) and not unit_problem(layout, 1e6 * data, sfreq)
         if only_volts_fit:
             layout = EegFormat(description.info, eeg.replace(unit="V"), description.applied)
-            data = layout.as_recorded(description.samples)
+            data = layout.as_recorded(excerpt)
             notes.append("The EEG states no unit. Volts fit its amplitude, and were assumed.")
         else:
             notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
@@ -80,7 +80,7 @@ def _in_volts(
     if problem:
         advice = f"Give the true unit with --unit {problem.unit}. {description.unit_hint}"
         raise OculabError(f"{description.path}: {problem.cause} {advice}".strip())
-    return layout, data
+    return layout
 
 
 def _scale_warnings(layout: EegFormat, data: np.ndarray, sfreq: float) -> list[str]:

@@ -125,17 +125,28 @@ class EegFormat:
         """Convert samples (samples, stream channels) to referenced signals (`ch_names`, samples) in volts."""
         return self.refer(self.as_recorded(samples))
 
-    def as_recorded(self, samples: np.ndarray) -> np.ndarray:
-        """Convert as `to_volts` does, but subtract no reference: it would hide a flat channel and spread noise."""
+    def as_recorded(self, samples: np.ndarray, overwrite: bool = False) -> np.ndarray:
+        """Convert as `to_volts` does, but subtract no reference: it would hide a flat channel and spread noise.
+
+        With `overwrite`, the result takes the memory of `samples` if it fits there.
+        """
         # A long recording in single precision stays so: doubling it would add memory and no information.
         single = samples.itemsize <= 4 and samples.size > LARGE_RECORDING_VALUES
-        data = np.empty((len(self.ch_names), len(samples)), np.float32 if single else float)
-        scale = self._scale[:, None].astype(data.dtype)
-        columns = slice(None) if len(self.columns) == samples.shape[1] else self.columns
-        # Working in small pieces avoids a second copy of a long recording, and keeps each piece in the cache.
-        for start in range(0, len(samples), _SAMPLES_AT_ONCE):
-            stop = start + _SAMPLES_AT_ONCE
-            np.multiply(samples[start:stop, columns].T, scale, out=data[: len(self.columns), start:stop])
+        dtype = np.dtype(np.float32 if single else float)
+        n_rows = len(self.ch_names)
+        scale = self._scale.astype(dtype)
+        fits = samples.dtype == dtype and samples.flags.f_contiguous and n_rows <= samples.shape[1]
+        if overwrite and fits:
+            data = samples.T[:n_rows]
+            for row, column in enumerate(self.columns):  # No column lies before its row, so none is lost.
+                np.multiply(samples[:, column], scale[row], out=data[row])
+        else:
+            data = np.empty((n_rows, len(samples)), dtype)
+            columns = slice(None) if len(self.columns) == samples.shape[1] else self.columns
+            # Working in small pieces avoids a second copy of a long recording, and keeps each piece in the cache.
+            for start in range(0, len(samples), _SAMPLES_AT_ONCE):
+                stop = start + _SAMPLES_AT_ONCE
+                np.multiply(samples[start:stop, columns].T, scale[:, None], out=data[: len(self.columns), start:stop])
         for row, (plus, minus) in enumerate(self.pairs.values(), len(self.columns)):
             data[row] = data[plus] - data[minus]
         return data

@@ -34,17 +34,24 @@ class UnitProblem:
     """The unit that would fit. If none would, all units are listed."""
 
 
+def judged_samples(n_samples: int, sfreq: float) -> np.ndarray:
+    """Return the indices (pieces, samples) at which steps are measured. Put end to end, they give the same steps."""
+    length = min(n_samples, max(16, round(_PIECE_S * sfreq)))
+    n_pieces = min(_PIECES, n_samples // max(1, length))
+    starts = np.linspace(0, n_samples - length, n_pieces).astype(int)
+    return starts[:, None] + np.arange(length)
+
+
 def step_sizes(layout: EegFormat, volts: np.ndarray, sfreq: float) -> np.ndarray:
     """Return each electrode's typical step in volts, from `volts` (channels, samples).
 
     Mains hum and saturated pieces are left out. An electrode that is saturated or flat throughout gets NaN.
     """
-    length = min(volts.shape[1], max(16, round(_PIECE_S * sfreq)))
+    judged = judged_samples(volts.shape[1], sfreq)
+    n_pieces, length = judged.shape
     if length < 8 or not layout.electrodes:
         return np.full(len(layout.electrodes), np.nan)
-    n_pieces = min(_PIECES, volts.shape[1] // length)
-    starts = np.linspace(0, volts.shape[1] - length, n_pieces).astype(int)
-    pieces = np.stack([volts[layout.electrodes, start : start + length] for start in starts], 1).astype(float)
+    pieces = np.array([volts[row][judged] for row in layout.electrodes], float)
     pieces = np.nan_to_num(pieces, posinf=0, neginf=0)
     at_limit = (pieces == pieces.max(axis=2, keepdims=True)) | (pieces == pieces.min(axis=2, keepdims=True))
     free = at_limit.sum(axis=2) < 2 + _RAILED_SHARE * length

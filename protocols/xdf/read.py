@@ -17,7 +17,8 @@ import numpy as np
 
 from protocols import xdf
 from protocols.errors import OculabError
-from protocols.rig.streams import DTYPES, StreamInfo
+from protocols.rig.streams import StreamInfo
+from protocols.xdf.samples import decode_samples, read_varlen, smallest_sample
 
 _MAX_HEADER_BYTES = 16_000_000
 _DATE_SEARCH_BYTES = 10_000  # The date is looked for in this much of the file's header.
@@ -30,9 +31,6 @@ _UNPACK_BLOCK_BYTES = 1 << 16
 _MAX_PACKING = 100
 _ALWAYS_UNPACKED_BYTES = 200_000_000
 _MAX_UNPACKED_BYTES = 16_000_000_000
-
-MAX_STAMP_S = 1e15
-"""A time stamp or a clock offset of this size can only come from damaged bytes."""
 
 
 class NotXdf(OculabError):
@@ -47,7 +45,10 @@ class XdfStream:
     n_samples: int = 0
     stamps: np.ndarray = field(default_factory=lambda: np.zeros(0))
     values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """The samples (samples, channels). Those of a string stream are Python objects."""
+    """The samples (samples, channels). Those of a string stream are Python objects.
+
+    Numbers lie in memory channel by channel, as the analyses need them.
+    """
     offsets: list[tuple[float, float, int]] = field(default_factory=list)
     """Clock offsets as (time on the stream's clock, offset, samples written before it)."""
     closed: bool = False
@@ -138,8 +139,8 @@ def _index(file: BinaryIO, path: Path, since: int) -> XdfFile:
                 streams[number] = XdfStream(StreamInfo.from_xml(header))
             elif tag == xdf.SAMPLES:
                 stream = streams[number]
-                count, used = _varlen(head, 4)
-                if length < used + count * _smallest_sample(stream.info):
+                count, used = read_varlen(head, 4)
+                if length < used + count * smallest_sample(stream.info):
                     raise ValueError("too many samples")
                 if start >= since and count:
                     stream.chunks.append((start + used, length - used, count))
@@ -172,7 +173,7 @@ def _chunks(file: BinaryIO, size: int, result: XdfFile) -> Iterator[tuple[int, i
         file.seek(position)
         head = file.read(_CHUNK_HEAD_BYTES)
         try:
-            length, used = _varlen(head, 0)
+            length, used = read_varlen(head, 0)
             (tag,) = struct.unpack_from("<H", head, used)
             # The length includes the two bytes of the tag.
             whole = xdf.FILE_HEADER <= tag <= xdf.STREAM_FOOTER and 2 <= length <= size - position - used
@@ -206,92 +207,16 @@ def _next_boundary(file: BinaryIO, position: int) -> int | None:
         position += len(block) - len(xdf.BOUNDARY_SIGNATURE)
 
 
-def _varlen(content: bytes, position: int) -> tuple[int, int]:
-    """Read the variable-length integer at `position`. Return it, and the position after it."""
-    width = content[position]
-    end = position + 1 + width
-    if width not in (1, 4, 8) or end > len(content):
-        raise ValueError("bad length")
-    return int.from_bytes(content[position + 1 : end], "little"), end
-
-
-def _smallest_sample(info: StreamInfo) -> int:
-    """Return the fewest bytes that one sample of this stream can take."""
-    value_bytes = 2 if info.format == "string" else int(DTYPES[info.format][-1])
-    return 1 + len(info.channels) * value_bytes
-
-
 def _load(file: BinaryIO, stream: XdfStream, problems: list[str]) -> None:
     """Fill in a stream's stamps and values. Damaged chunks are left out, and noted in `problems`."""
-    info = stream.info
-    is_text = info.format == "string"
-    decode = _decode_strings if is_text else _decode_numbers
-    stamps = np.empty(stream.n_samples)
-    values = np.empty((stream.n_samples, len(info.channels)), object if is_text else DTYPES[info.format])
-    filled = 0
-    for start, length, count in stream.chunks:
-        file.seek(start)
-        try:
-            decode(file.read(length), stamps[filled : filled + count], values[filled : filled + count])
-            filled += count
-        except (ValueError, IndexError, struct.error):
-            continue
-    if filled < stream.n_samples:
-        problems.append(f"Partial load: {stream.n_samples - filled:,} samples of '{info.name}' are damaged.")
-    stream.n_samples = filled
-    stream.values = values[:filled]
-    stream.stamps = _fill_missing_stamps(stamps[:filled], info.sfreq)
 
+    def contents() -> Iterator[tuple[bytes, int]]:
+        for start, length, count in stream.chunks:
+            file.seek(start)
+            yield file.read(length), count
 
-def _decode_numbers(content: bytes, stamps: np.ndarray, values: np.ndarray) -> None:
-    """Decode a chunk of numeric samples into `stamps` and `values`.
-
-    A sample is one byte that says whether a stamp follows, then the stamp in eight bytes if so, and then the values.
-    """
-    width = values[0].nbytes
-    raw = np.frombuffer(content, np.uint8)
-    if len(content) == len(stamps) * (9 + width):  # Every sample has its stamp, so all can be copied at once.
-        rows = raw.reshape(len(stamps), -1)
-        stamps.view(np.uint8).reshape(-1, 8)[:] = rows[:, 1:9]
-        values.view(np.uint8)[:] = rows[:, 9:]
-        return
-    position = 0
-    target = values.view(np.uint8)
-    for index in range(len(stamps)):
-        stamps[index], position = _stamp(content, position)
-        target[index] = raw[position : position + width]
-        position += width
-    if position != len(content):
-        raise ValueError("samples do not fill the chunk")
-
-
-def _decode_strings(content: bytes, stamps: np.ndarray, values: np.ndarray) -> None:
-    """Decode a chunk of string samples into `stamps` and `values`."""
-    position = 0
-    for index in range(len(stamps)):
-        stamps[index], position = _stamp(content, position)
-        for channel in range(values.shape[1]):
-            length, position = _varlen(content, position)
-            values[index, channel] = content[position : position + length].decode(errors="replace")
-            position += length
-    if position != len(content):
-        raise ValueError("samples do not fill the chunk")
-
-
-def _stamp(content: bytes, position: int) -> tuple[float, int]:
-    """Read a sample's stamp, which is NaN if it was left out. Return it, and the position after it."""
-    if content[position]:
-        return struct.unpack_from("<d", content, position + 1)[0], position + 9
-    return np.nan, position + 1
-
-
-def _fill_missing_stamps(stamps: np.ndarray, sfreq: float) -> np.ndarray:
-    """Fill in each stamp that was left out, so that it follows the previous one at the nominal rate."""
-    missing = ~(np.abs(stamps) < MAX_STAMP_S)
-    if not missing.any():
-        return stamps
-    index = np.arange(len(stamps))
-    last_known = np.maximum.accumulate(np.where(missing, -1, index))
-    last_stamp = np.where(last_known < 0, 0.0, stamps[last_known])
-    period = 1 / sfreq if sfreq else 0.0
-    return last_stamp + (index - last_known) * period
+    stream.stamps, stream.values = decode_samples(contents(), stream.info, stream.n_samples)
+    n_damaged = stream.n_samples - len(stream.stamps)
+    if n_damaged:
+        problems.append(f"Partial load: {n_damaged:,} samples of '{stream.info.name}' are damaged.")
+    stream.n_samples = len(stream.stamps)

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from protocols.xdf.read import MAX_STAMP_S, XdfStream
+from protocols.xdf.read import XdfStream
+from protocols.xdf.samples import MAX_STAMP_S
 
 _RESET_S = 1.0  # Drift never moves a clock offset this far between two measurements, so the clock was reset.
 # With fewer offsets, or over a shorter time, the clock's drift is not estimated.

@@ -69,6 +69,7 @@ def describe_xdf(file: XdfFile, match: StreamMatch, chosen: str | None) -> Descr
         format="XDF",
         info=info,
         samples=samples,
+        may_overwrite=True,
         times=times,
         true_sfreq=true_sfreq,
         gaps=gaps,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from protocols.rig.eeg_format import EegFormat
+from protocols.rig.settings import Eeg
 from protocols.rig.streams import StreamInfo, StreamMatch, pick
 from tests.support import rig
 
@@ -68,3 +69,17 @@ def test_a_stream_without_a_type_is_the_eeg_where_no_other_is():
     mixed, typed = StreamInfo("player", "", [{}] * 3, 500), StreamInfo("amp", "EEG", [{}] * 3, 500)
     assert pick("eeg", StreamMatch(), [mixed]) is mixed
     assert pick("eeg", StreamMatch(), [mixed, typed]) is typed
+
+
+@pytest.mark.parametrize(
+    ("settings", "shares_memory"),
+    [({}, True), ({"ignore": ["Fz"], "heo": "F7:F8"}, True), ({"heo": "F7:F8"}, False)],
+)
+def test_converting_in_place_gives_the_same_signals(settings, shares_memory):
+    info = StreamInfo("amp", "EEG", [{"label": label} for label in ("F7", "Fz", "F8", "Cz")], 100)
+    layout = EegFormat(info, Eeg(**settings))
+    samples = np.asfortranarray(np.random.default_rng(0).normal(0, 10, (700, 4)))
+    expected = layout.as_recorded(samples)
+    data = layout.as_recorded(samples, overwrite=True)
+    assert np.array_equal(data, expected)
+    assert np.shares_memory(data, samples) == shares_memory
