@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+from analysis.reading.formats.names import BIDS_FILE
 from analysis.results import contents
 from analysis.results.places import Destination, beside_real_results, control_name, default_folder, shared_default
 from analysis.settings import AnalysisSettings, GazeMethod, load_settings
@@ -345,7 +346,7 @@ def study(
     options = as_settings(settings, data)
     control = options.is_control()
     place = _optional(out) or Path(data, control_name("study", control))
-    if not out and Path(data, "dataset_description.json").is_file():  # Nothing is written into a BIDS data set.
+    if not out and Path(data, BIDS_FILE).is_file():  # Nothing is written into a BIDS data set.
         place = shared_default(f"{Path(data).resolve().name}-study", [Path(data)], control)
     place = beside_real_results(place, control)
     return run_study(STUDY, Path(data), place, options, exclude or {}, jobs, scheduler)

@@ -165,7 +165,7 @@ def correct_ocular(raw: "mne.io.BaseRaw", *, method: str | None = None) -> "mne.
     roles = Roles.of(raw.info, data)
     spans, edges = good_spans(raw, [raw.ch_names[row] for row in roles.scalp + roles.eog])
     problems = unit_warnings(data[roles.scalp[:1]])
-    problems += correct(data, raw.info, roles, spans, edges, method)
+    problems += correct(data, raw.info, roles, spans, edges, method).warnings
     corrected = raw.copy().load_data(verbose="error")
     corrected[roles.corrected, :] = data[roles.corrected]
     corrected.info["temp"] = {"warnings": problems}

@@ -151,9 +151,9 @@ def _correct(recording: Recording, roles: Roles, eyes: Eyes, cleaned: Cleaned, m
             eyes.blinks_s = np.array(regressors.blink_samples) / recording.sfreq
         if method == "none":
             return
-        warnings = correct(recording.data, cleaned.info, roles, spans, recording.edges, method, regressors)
-        cleaned.warnings += warnings
-        if not any("nothing was corrected" in text for text in warnings):
+        outcome = correct(recording.data, cleaned.info, roles, spans, recording.edges, method, regressors)
+        cleaned.warnings += outcome.warnings
+        if outcome.is_corrected:
             cleaned.corrected_by = [recording.ch_names[row] for row in roles.eog or roles.frontal]
             cleaned.corrected_by += ["gaze"] * (eyes.gaze is not None) + ["the blinks"] * bool(regressors.blink_size)
 

@@ -14,8 +14,8 @@ from analysis.events.eyes import GAZE_PREFIX
 from analysis.events.overlap import Regression
 from analysis.events.queries import BadQuery, UnknownName, columns_in, names_meant, select
 from analysis.settings import AnalysisSettings, Contrast
-from protocols.errors import did_you_mean, listing
-from protocols.rig.channels import canonical
+from protocols.errors import OculabError, did_you_mean, listing
+from protocols.rig.channels import find_channel
 
 BEHAVIOUR = {
     "rt_s": "rt_difference_s",
@@ -124,11 +124,10 @@ def _run(contrast: Contrast, averaged: Averaged, settings: AnalysisSettings) -> 
 
 def _channels(contrast: Contrast, info: Any) -> list[str]:
     """Return the contrast's channels as the recording spells them, without those that are bad."""
-    known = {canonical(name).lower(): name for name in info.ch_names}
-    for name in contrast.channels:
-        if canonical(name).lower() not in known:
-            raise BadQuery(f"there is no channel '{name}'. {did_you_mean(name, info.ch_names)}")
-    names = [known[canonical(name).lower()] for name in contrast.channels]
+    try:
+        names = [info.ch_names[find_channel(name, info.ch_names)] for name in contrast.channels]
+    except OculabError as error:
+        raise BadQuery(str(error).replace("There", "there", 1)) from None
     return [name for name in dict.fromkeys(names) if name not in info["bads"]]
 
 

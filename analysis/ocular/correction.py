@@ -1,7 +1,7 @@
 """Correcting a whole recording by one of the methods, and saying what the user must know about the result."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ LEAST_S = 5.0
 _CHUNK_SAMPLES = 8192
 
 
+class Outcome(NamedTuple):
+    """Whether a correction changed the signals, and what the user must know about it."""
+
+    is_corrected: bool
+    warnings: list[str]
+
+
 def correct(
     data: np.ndarray,
     info: Any,
@@ -28,8 +35,8 @@ def correct(
     edges: Sequence[int],
     method: str,
     regressors: Regressors | None = None,
-) -> list[str]:
-    """Correct the EEG rows of (channels, samples) in place, and return the warnings.
+) -> Outcome:
+    """Correct the EEG rows of (channels, samples) in place.
 
     `spans` are the good samples, which are learnt from. `edges` are the first and last sample and the breaks.
     """
@@ -42,17 +49,19 @@ def correct(
         )
     warnings = list(roles.warnings)
     if method == "causal":
-        return warnings + _correct_causally(data, info, roles, edges)
+        return Outcome(True, warnings + _correct_causally(data, info, roles, edges))
 
     regressors = regressors or make_regressors(data, sfreq, roles, spans)
     if not len(regressors.leads) + len(regressors.blinks) + len(regressors.gaze):
-        return [*warnings, "No EOG, frontal electrode, gaze or clear blink shows the eyes, so nothing was corrected."]
+        warnings.append("No EOG, frontal electrode, gaze or clear blink shows the eyes, so nothing was corrected.")
+        return Outcome(False, warnings)
     if not len(regressors.leads) and not len(regressors.gaze):
         warnings.append("No EOG, frontal electrode or gaze shows eye movements, so only blinks were removed.")
     if method == "ica":
-        if not subtract_components(data, sfreq, roles, spans, regressors):
+        is_corrected = subtract_components(data, sfreq, roles, spans, regressors)
+        if not is_corrected:
             warnings.append("No component follows the eyes, so nothing was corrected.")
-        return warnings
+        return Outcome(bool(is_corrected), warnings)
     spoilt_s = subtract_by_regression(data, sfreq, roles, spans, regressors)
     if spoilt_s:
         warnings.append(
@@ -61,7 +70,7 @@ def correct(
         )
     if roles.frontal and not roles.eog:
         warnings.append(_stood_in(info, roles.frontal))
-    return warnings
+    return Outcome(True, warnings)
 
 
 def _stood_in(info: Any, rows: list[int]) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.progress import track
+from analysis.reading.formats.names import BIDS_DEPTH
 from analysis.results import contents
 from analysis.results.folder import ResultsFolder, results_folder
 from analysis.results.manifest import REPORT, read_manifest
@@ -17,7 +18,6 @@ from analysis.study.jobs import Job, Study, run_jobs
 from protocols.errors import OculabError, counted
 
 _SIMULATED = "simulated"
-_BIDS_DEPTH = 4
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def _key(session: Path, table: str, settings: AnalysisSettings) -> str:
     if session.is_file():  # The tables of a BIDS recording lie beside it, or in the folders above it.
         own = [
             session.parent,
-            *(file for above in session.parents[:_BIDS_DEPTH] for file in sorted(above.glob("task-*"))),
+            *(file for above in session.parents[:BIDS_DEPTH] for file in sorted(above.glob("task-*"))),
         ]
     paths = [*own, *(Path(name) for name in named if name)]
     return fingerprint(paths, settings.model_dump_json(include={"seed", "read", table}))

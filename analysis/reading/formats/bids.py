@@ -6,19 +6,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from analysis.reading.description import GAP_LABEL, Description
+from analysis.reading.formats.names import BIDS_DEPTH, BIDS_FILE
 from analysis.reading.formats.through_mne import breaks_among, events_of, positions_of, reading
 from protocols.errors import OculabError
 
-DATA_SET_FILE = "dataset_description.json"
 _FORMATS = (".vhdr", ".edf", ".bdf", ".set")
-_MAX_DEPTH = 4  # The deepest place is sub-01/ses-01/eeg/.
 
 
 def bids_root(path: Path) -> Path | None:
     """Return the data set that an EEG file belongs to, if it has a BIDS name and place."""
     if not (path.name.startswith("sub-") and path.stem.endswith("_eeg")):
         return None
-    return next((folder for folder in path.absolute().parents[:_MAX_DEPTH] if (folder / DATA_SET_FILE).is_file()), None)
+    return next((folder for folder in path.absolute().parents[:BIDS_DEPTH] if (folder / BIDS_FILE).is_file()), None)
 
 
 class BidsName(NamedTuple):
@@ -43,7 +42,7 @@ def bids_recordings(folder: Path) -> list[Path]:
 
 
 def is_simulated(root: Path) -> bool:
-    return "SIMULATED" in (root / DATA_SET_FILE).read_text("utf-8", "replace")
+    return "SIMULATED" in (root / BIDS_FILE).read_text("utf-8", "replace")
 
 
 def with_bids_tables(description: Description) -> Description:

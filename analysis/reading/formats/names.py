@@ -6,6 +6,10 @@ KNOWN_FORMATS = (
     "The known formats are XDF, BrainVision, EDF, BDF, GDF, EEGLAB, FIF, EGI, ANT, Neuroscan, Curry, the text files "
     "of the OpenBCI GUI and of muse-lsl, and tables of samples with a header. Export it as EDF or BrainVision."
 )
+BIDS_FILE = "dataset_description.json"
+"""The file at the root of every BIDS data set."""
+BIDS_DEPTH = 4
+"""How many folders above a recording that root can be. The deepest place is sub-01/ses-01/eeg/."""
 _VENDOR_SUFFIXES = (".vhdr", ".ahdr", ".edf", ".bdf", ".gdf", ".set", ".cnt", ".fif", ".mff", ".raw", ".cdt", ".dap")
 _FOLDER_SUFFIXES = (".mff", ".ds", ".mefd")
 _HEADER_SUFFIXES_OF = {
