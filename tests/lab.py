@@ -94,7 +94,10 @@ def live_decoder(model, folder):
 
 def await_marker(folder, event, process, seconds=180):
     def logged():
-        assert process.poll() is None, process.stdout and process.stdout.read()
+        # This also empties the pipe. On Windows it holds only 4 kB, which the table of checks would fill.
+        with suppress(subprocess.TimeoutExpired):
+            output = process.communicate(timeout=0.01)[0]
+            raise AssertionError(f"the session ended before its marker {event}: {output}")
         return next(
             (log.parent for log in folder.rglob("*.log") if f'"{event}"' in log.read_text(encoding="utf-8")), None
         )
