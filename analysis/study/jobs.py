@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterator
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +15,10 @@ from protocols.tasks.base import BaseProtocol
 from protocols.version import __version__
 
 _SCHEDULER_TIMEOUT_S = 15
+_DIED = (
+    "Its process died, perhaps for want of memory. Close other programs, and try again with --jobs 1, "
+    "or exclude the session."
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,23 @@ def run_jobs(run_job: Callable[..., str], jobs: list[Job], n_jobs: int, schedule
     if workers == 1:
         yield from (run_job(job, share_cores=False) for job in jobs)
         return
+    n_done = 0
+    with suppress(BrokenProcessPool):
+        for failure in _in_workers(run_job, jobs, workers):
+            n_done += 1
+            yield failure
+    # A worker has died, most often for want of memory. Alone, a job has all of it, and can harm no other job.
+    for job in jobs[n_done:]:
+        try:
+            (failure,) = _in_workers(run_job, [job], workers)
+        except BrokenProcessPool:
+            failure = _DIED
+        yield failure
+
+
+def _in_workers(run_job: Callable[..., str], jobs: list[Job], workers: int) -> Iterator[str]:
+    import joblib
+
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(workers, return_as="generator")
         yield from parallel(joblib.delayed(run_job)(job) for job in jobs)

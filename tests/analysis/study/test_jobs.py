@@ -1,7 +1,10 @@
+import os
 import subprocess
 import sys
+from unittest.mock import patch
 
 import oculab
+from analysis.study.jobs import Job, run_jobs
 from tests.support import balls, faulty, record, wait_for
 
 
@@ -41,3 +44,18 @@ def test_dask_gives_the_same_results_although_a_worker_is_killed(tmp_path):
             process.wait()
     here = oculab.study(tmp_path / "data").report.with_name("scores.tsv")
     assert here.read_bytes() == (tmp_path / "dask" / "scores.tsv").read_bytes()
+
+
+def test_a_worker_that_dies_costs_only_the_session_that_kills_it(tmp_path):
+    def run_job(job):
+        is_first = not job.out.exists()
+        job.out.touch()
+        if job.key == "always" or (job.key == "once" and is_first):
+            os._exit(1)
+        return job.key
+
+    jobs = [Job(tmp_path, tmp_path / key, key, "", "") for key in ("a", "once", "always", "b")]
+    with patch("joblib.cpu_count", return_value=2):
+        outcomes = list(run_jobs(run_job, jobs, 2, None))
+    assert outcomes[:2] + outcomes[3:] == ["a", "once", "b"]
+    assert "memory" in outcomes[2]
