@@ -38,8 +38,11 @@ def test_balls_short_from_the_window_to_the_report_and_in_labrecorder(tmp_path, 
     assert [(m.seq, m.event) for run in ours.runs() for m in run.markers] == [
         (m.seq, m.event) for run in theirs.runs() for m in run.markers
     ]
-    first, second = (find_trials(recording, IntentSettings()).epochs().get_data() for recording in (ours, theirs))
-    assert np.array_equal(first, second)
+    first, second = (find_trials(recording, IntentSettings()).epochs() for recording in (ours, theirs))
+    # LabRecorder starts later, and may lack the seconds before the first trials from which their drift is taken.
+    has_past = second.events[:, 0] / theirs.sfreq + second.tmin > IntentSettings().drift_s
+    assert has_past.mean() > 0.5
+    assert np.array_equal(first.get_data()[has_past], second.get_data()[has_past])
     # With 100 ppm of drift, the flip and the simulated screen's 12 ms still predict the sample of each light.
     misses = [ours.sample_at(m["flip"] + 0.012) - ours.sample_at(m.time) for m in ours.markers if m.event == "trigger"]
     assert np.percentile(np.abs(misses), 80) <= 1
