@@ -1,5 +1,6 @@
 """The decoders as scikit-learn estimators. They are fitted by the same functions that the commands use."""
 
+import logging
 from typing import Any, Self, get_args
 
 import mne
@@ -35,6 +36,12 @@ def _mne_parts(x: Any) -> list[Any]:
     return x if isinstance(x, list) and x and isinstance(x[0], mne.BaseEpochs) else []
 
 
+def _good_channels(epochs: Any) -> list[str]:
+    """Return the good EEG channels, or the good EOG channels of Epochs that have no EEG."""
+    has_eeg = "eeg" in epochs.get_channel_types()
+    return [epochs.ch_names[row] for row in mne.pick_types(epochs.info, eeg=has_eeg, eog=not has_eeg)]
+
+
 def _whole(value: Any) -> Any:
     """A search over parameters gives NumPy's integers."""
     return int(value) if isinstance(value, np.integer) else value
@@ -50,7 +57,8 @@ def _seed(random_state: Any) -> int:
 class _OnEpochs(BaseEstimator):
     """The base of estimators whose X is an array (epochs, channels, times), or MNE's Epochs.
 
-    Of Epochs, only the good EEG channels are used, and later Epochs are matched to them by name.
+    Of Epochs, only the good EEG channels are used, and later Epochs are matched to them by name. Epochs without
+    EEG give their EOG.
     """
 
     sfreq: float
@@ -62,7 +70,7 @@ class _OnEpochs(BaseEstimator):
         if hasattr(self, "ch_names_"):
             del self.ch_names_
         if parts:
-            self.ch_names_ = [parts[0].ch_names[row] for row in mne.pick_types(parts[0].info, eeg=True)]
+            self.ch_names_ = _good_channels(parts[0])
             self.tmin_ = float(parts[0].tmin)
             if not self.ch_names_:
                 raise InputError("The Epochs have no good EEG channel. Check their types and info['bads'].")
@@ -97,7 +105,7 @@ class _OnEpochs(BaseEstimator):
             raise InputError(
                 f"sfreq is {self.sfreq:g} Hz, and the Epochs have {epochs.info['sfreq']:g}. Make them agree."
             )
-        good = [epochs.ch_names[row] for row in mne.pick_types(epochs.info, eeg=True)]
+        good = _good_channels(epochs)
         if not hasattr(self, "ch_names_"):
             return epochs.get_data(picks=good)
         lacking = [name for name in self.ch_names_ if name not in good]
@@ -194,6 +202,7 @@ class GazeRegressor(RegressorMixin, _OnEpochs):
         """Train the model, and return it."""
         name = require_choice("model of windows", self.model, ("auto", "ridge", "mean", *GAZE_NETWORKS))
         x = self._for_fitting(X, y)
+        self._warn_of_unused_eog(X)
         labels = np.asarray(y, float)
         if labels.shape[1:] not in ((), (1,), (2,)) or len(x) < _LEAST_WINDOWS or not np.isfinite(labels).all():
             raise InputError(f"y must be {_LEAST_WINDOWS} or more finite positions, and has the shape {labels.shape}.")
@@ -210,6 +219,14 @@ class GazeRegressor(RegressorMixin, _OnEpochs):
         settings = GazeSettings().replace(passes=_whole(self.passes))
         self.model_ = fit_model(name, samples, positions, split, settings, _seed(self.random_state), None)
         return self
+
+    def _warn_of_unused_eog(self, x: Any) -> None:
+        for epochs in _mne_parts(x)[:1]:
+            eog = [epochs.ch_names[row] for row in mne.pick_types(epochs.info, eog=True)]
+            if eog and eog != self.ch_names_:
+                logging.getLogger("oculab").warning(
+                    f"GazeRegressor leaves out the EOG channels {listing(eog)}. To use them, give epochs.get_data()."
+                )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -24,6 +24,7 @@ _SAME_OFFSET_S = 0.005  # An offset this near to a line that was already found i
 _MIN_MATCHED_PULSES = 6
 _MIN_COVERED_SHARE = 0.7  # The share to be matched of the pulses that were sent while the file was recorded.
 _MIN_LIGHT_SHARE = 0.25  # The share to be matched of all of the session's changes of light.
+_ROUNDING_S = 1e-5
 _CODE_SPACING_S = 1e6  # Pulses of different codes are moved this far apart, so that none is taken for another.
 
 
@@ -51,6 +52,17 @@ class Pulses:
     def contains(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """Tell for each of `times` whether a pulse of the same code lies within the tolerance."""
         return np.abs(self.lags(times, codes)) < TOLERANCE_S
+
+    def claimed_by(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """As `contains`, but of several times that are nearest to one pulse, only the closest counts."""
+        lags = self.lags(times, codes)
+        close = np.flatnonzero(np.abs(lags) < TOLERANCE_S)
+        close = close[np.argsort(np.abs(lags[close]))]
+        partners = self.times.searchsorted(times[close] + lags[close] - _ROUNDING_S)
+        _, first = np.unique(np.c_[partners, codes[close]], axis=0, return_index=True)
+        claimed = np.zeros(len(times), bool)
+        claimed[close[first]] = True
+        return claimed
 
 
 @dataclass(frozen=True)
@@ -147,5 +159,6 @@ def _extend_fit(seen: Pulses, sent: Pulses, anchor_times: np.ndarray, offset: fl
         if len(near) == len(sent):
             residuals = offsets - offset - drift * elapsed
             residual_s = float(np.sqrt(np.mean(residuals**2)))
-            return Alignment(origin, offset, drift, int(matched.sum()), residual_s)
+            n_matched = int(seen.claimed_by(near.times + expected_offsets, near.codes).sum())
+            return Alignment(origin, offset, drift, n_matched, residual_s)
         reach_s *= 2

@@ -178,7 +178,9 @@ def _refusal(path: Path, sent: dict[str, Pulses], contents: list[str], passed_ov
             *contents,
             *passed_over,
             "If the times or the order of the codes differ, it is another session's file: give the right one with "
-            "--eeg. If the file has few pulses or none, check the cable of the trigger box or the photodiode.",
+            "--eeg. If all times are too long or too short by the same share, the file states a wrong sampling rate: "
+            "export it again. If the file has few pulses or none, check the cable of the trigger box or the "
+            "photodiode.",
         ]
     )
 
@@ -284,7 +286,7 @@ def _compare_triggers(recording: Recording, segments: list[_Segment], sent: Puls
             arriving = segment.triggers.sent
             seen = replace(segment.triggers.seen, times=segment.fit.to_lsl(segment.triggers.seen.times))
             seen = seen[(seen.times > sent.times[0] - TOLERANCE_S) & (seen.times < sent.times[-1] + TOLERANCE_S)]
-            arrived |= seen.contains(arriving.times, arriving.codes)
+            arrived |= seen.claimed_by(arriving.times, arriving.codes)
             extra_codes += seen.codes[~arriving.contains(seen.times, seen.codes)].tolist()
             lost_lines.update(segment.triggers.wiring.lost_lines)
     missing = expected & ~arrived

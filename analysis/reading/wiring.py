@@ -85,7 +85,11 @@ def learn_wiring(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.
     # A line that only one pulse used may be missing merely because that pulse is.
     uses = Counter(line for code in sent.codes[sent_index.min() : sent_index.max() + 1] for line in lines_of(code))
     lost = [line for line in sorted(uses) if line - 1 not in inputs and uses[line] > 1]
-    return Wiring(sent.codes & mask, seen_codes, _remarks(inputs, stuck), lost)
+    remarks = _remarks(inputs, stuck)
+    together = sorted({line + 1 for found in followers if len(found.lines) > 1 for line in found.lines})
+    if any(inputs[line - 1].bit != line - 1 for line in together):
+        remarks.append(f"the session's codes do not tell all of {name_lines(together)} apart")
+    return Wiring(sent.codes & mask, seen_codes, remarks, lost)
 
 
 def _assign(followers: list["_Following"]) -> dict[int, _Input]:

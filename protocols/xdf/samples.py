@@ -128,12 +128,13 @@ def _stamp(content: bytes, position: int) -> tuple[float, int]:
 
 
 def _fill_missing_stamps(stamps: np.ndarray, sfreq: float) -> np.ndarray:
-    """Fill in each stamp that was left out, so that it follows the previous one at the nominal rate."""
+    """Fill in each stamp that was left out at the nominal rate, from the previous stamp or else from the first."""
     missing = ~(np.abs(stamps) < MAX_STAMP_S)
     if not missing.any():
         return stamps
     index = np.arange(len(stamps))
-    last_known = np.maximum.accumulate(np.where(missing, -1, index))
-    last_stamp = np.where(last_known < 0, 0.0, stamps[last_known])
     period = 1 / sfreq if sfreq else 0.0
-    return last_stamp + (index - last_known) * period
+    if missing.all():
+        return (index + 1) * period
+    known = np.maximum.accumulate(np.where(missing, missing.argmin(), index))
+    return stamps[known] + (index - known) * period

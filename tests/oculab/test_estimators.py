@@ -68,3 +68,14 @@ def test_of_epochs_only_the_good_eeg_channels_count_and_by_name():
         estimator.predict(epochs.copy().drop_channels("Pz"))
     with pytest.raises(ValueError, match="have 128"):
         estimator.predict(mne.EpochsArray(X, mne.create_info(info.ch_names[:4], 128, "eeg"), verbose="error"))
+
+
+def test_eog_is_used_where_there_is_no_eeg_and_is_otherwise_missed_aloud(caplog):
+    def score(kinds):
+        epochs = mne.EpochsArray(X, mne.create_info(list("abcd"), 64, kinds), verbose="error")
+        return oculab.GazeRegressor("ridge", sfreq=64).fit(epochs[:120], PLACES[:120]).score(epochs[120:], PLACES[120:])
+
+    assert score("eog") > 0.3
+    assert not caplog.text
+    score(["eog", "eog", "eeg", "eeg"])
+    assert "leaves out the EOG channels a, b" in caplog.text

@@ -5,11 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from analysis.reading.description import GAP_LABEL, Description
 from analysis.reading.formats.names import BIDS_DEPTH, BIDS_FILE
+from analysis.reading.formats.text import read_text
 from analysis.reading.formats.through_mne import breaks_among, events_of, positions_of, reading
-from protocols.errors import OculabError
+from protocols.errors import OculabError, listing
 
+_ADVICE = "Mend the tables beside it, or copy the file out of the data set to read it without them."
 _FORMATS = (".vhdr", ".edf", ".bdf", ".set")
 
 
@@ -46,21 +50,26 @@ def is_simulated(root: Path) -> bool:
 
 
 def with_bids_tables(description: Description) -> Description:
-    """Take the events, bad channels, channel types, positions and mains frequency from the tables, if there are any."""
+    """Take the events, bad channels, channel types, positions, date and mains frequency from any tables."""
     path = description.path
     root = bids_root(path)
     if not root:
         return description
     import mne_bids
 
-    advice = "Mend the tables beside it, or copy the file out of the data set to read it without them."
-    with reading(path, "a part of a BIDS data set", advice):
+    with reading(path, "a part of a BIDS data set", _ADVICE):
         place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False).update(root=root, check=False)
-        raw = mne_bids.read_raw_bids(place, on_ch_mismatch="reorder")
-        has_events = place.find_matching_sidecar("events", ".tsv", on_error="ignore") is not None
+        events_table = place.find_matching_sidecar("events", ".tsv", on_error="ignore")
+        try:
+            raw = mne_bids.read_raw_bids(place, on_ch_mismatch="reorder")
+        except Exception:  # mne-bids seldom says which table is at fault, so the usual faults are looked for.
+            _column(events_table, "onset")
+            _require_channels(place.find_matching_sidecar("channels", ".tsv", on_error="ignore"), description)
+            raise
+        onsets = _column(events_table, "onset")
     labels = description.info.labels
     if len(raw.ch_names) != len(labels):
-        raise OculabError(f"{path} has {len(labels)} channels, and its BIDS table {len(raw.ch_names)}. {advice}")
+        raise OculabError(f"{path} has {len(labels)} channels, and its BIDS table {len(raw.ch_names)}. {_ADVICE}")
     # MNE changes some labels, such as those that occur twice. Then the order tells which is which.
     raw_names = labels if set(labels) == set(raw.ch_names) else raw.ch_names
     label_of = dict(zip(raw_names, labels, strict=True))
@@ -74,15 +83,47 @@ def with_bids_tables(description: Description) -> Description:
         info=replace(description.info, channels=channels),
         bads=[label_of[name] for name in raw.info["bads"]],
         positions={label_of[name]: place for name, place in positions_of(raw).items()} or description.positions,
+        date=raw.info["meas_date"] or description.date,
         simulated=description.simulated or is_simulated(root),
         notes=[*description.notes, "Its events and channels are as the BIDS tables beside it say."],
     )
     if described.mne_info is not None:
         with described.mne_info._unlock():
             described.mne_info.update(line_freq=raw.info["line_freq"], subject_info=raw.info["subject_info"])
-    if has_events:
+    if events_table:
+        described.warnings = description.warnings + _lost_events(events_table, onsets, raw.duration)
         events = events_of(raw)
         described.events = [event for event in events if event.label != GAP_LABEL]
         described.gaps = description.gaps + breaks_among(events, description.info.sfreq)
         described.lists_triggers = True
     return described
+
+
+def _column(table: Path | None, title: str) -> list[str]:
+    """Return the cells of a column that BIDS requires. There are none if there is no table, or it is empty."""
+    rows = [line.split("\t") for line in read_text(table).split("\n") if line.strip()] if table else []
+    if not table or not rows:
+        return []
+    if title not in rows[0]:
+        raise OculabError(f"{table} has no column '{title}'. Save it with tabs between its columns, and in UTF-8.")
+    column = rows[0].index(title)
+    return [row[column] if column < len(row) else "" for row in rows[1:]]
+
+
+def _require_channels(table: Path | None, description: Description) -> None:
+    names = _column(table, "name")
+    lacking = [label for label in description.info.labels if label not in names]
+    if table and lacking:
+        raise OculabError(f"{table} lacks {listing(lacking)}, which {description.path.name} has. {_ADVICE}")
+
+
+def _lost_events(table: Path, onsets: list[str], duration_s: float) -> list[str]:
+    """Warn of the events that mne-bids leaves out, since they have no place in the recording."""
+    onsets_s = pd.to_numeric(pd.Series(onsets, dtype="string").str.replace(",", "."), errors="coerce").astype(float)
+    n_lost = (~onsets_s.between(0, duration_s)).sum()
+    if not n_lost:
+        return []
+    return [
+        f"{n_lost} of the {len(onsets)} events in {table.name} have no onset within the recording's "
+        f"{duration_s:.0f} s. If many are lost, the others are probably misplaced: onsets must be in seconds."
+    ]

@@ -1,219 +1,131 @@
 """Read a plain table of samples, as CSV or TSV: title rows, a header, and then a row for each sample."""
 
-import csv
-import io
+import math
 import re
-from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analysis.reading.description import Description, Event, NoSamples
+from analysis.reading.formats.table_cells import find_layout, numbers_in, read_cells
+from analysis.reading.formats.table_timing import column_timing, sampling_rate
 from analysis.reading.formats.text import read_text
-from protocols.errors import OculabError, listing
-from protocols.rig.streams import MAX_CHANNELS, StreamInfo
+from protocols.errors import listing
+from protocols.rig.channels import canonical
+from protocols.rig.sensors import sensors
+from protocols.rig.streams import StreamInfo
 from protocols.rig.units import volts_per
-from protocols.xdf.timing import Timing, regular_timing
+from protocols.xdf.timing import Gap
 
-_FIRST_LINES = 400
-_LEAST_ROWS = 10
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
-_UNIT_IN_TITLE = re.compile(r"(.*?)[\s_]*(?:[(\[]([^)\]]*)[)\]]|(?<=[\s_/])([munµμ]?V|[munµμ]?s|sec))", re.IGNORECASE)
-_TIME_TITLE = re.compile(r"t|secs?|seconds?|ms|millis\w*|zeit|(\w+[ _.]?)?time([ _]?stamps?|s)?", re.IGNORECASE)
+_TIME_TITLE = re.compile(
+    r"t|secs?|seconds?|ms|millis\w*|min(ute)?s?|zeit|(\w+[ _.]?)?time([ _]?stamps?|s|:\d+hz)?", re.IGNORECASE
+)
 _INDEX_TITLE = re.compile(r"|#|n|no\.?|nr\.?|i|idx|index|row|samples?([ _]?(index|number|no\.?|nr\.?))?", re.IGNORECASE)
 _EVENT_TITLE = re.compile(r"(event|marker|annotation|label|trigger|stim\w*|comment|note)s?\b.*", re.IGNORECASE)
-_STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|s?freq|\bfs|srate)\D{0,12}?(\d+(?:[.,]\d+)?)\s*(k?)", re.IGNORECASE
+_EVENT_DETAIL_TITLE = re.compile(r"(event|marker)[ _]?(date|duration|onset|index)", re.IGNORECASE)
+_SIGNAL_PREFIX = re.compile(r"^(eeg|raw)[._](?=[a-z])", re.IGNORECASE)
+# The usual names of electrodes: a site of any cap, a numbered channel or an EOG, and each of them against another.
+_ELECTRODE_TITLE = re.compile(
+    r"([a-z]{1,3}(\d{1,3}h?|z)|\d{1,2}[a-z]{1,2}|(e[ex]g|ch|chan|channel|electrode)( [a-z]+)?[ _.#-]?\d+"
+    r"|[hvlr]?eo(g.*)?)(-.+)?",
+    re.IGNORECASE,
 )
-_PER_SECOND = {"s": 1.0, "sec": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
-_PLAUSIBLE_HZ = (20, 20_000)  # A factor of a thousand wide, so that only one unit of time can fit.
-_RATE_TOLERANCE = 0.002
+_OFF_THE_SCALP_TITLE = re.compile(
+    r".*(mastoid|ear\b|earlobe|nose|canth).*|[lr]m|[isl]o|ref|left|right|above|below|upper|lower", re.IGNORECASE
+)
+_NO_VOLTAGE_TITLE = re.compile(
+    r"([xyz]\d?|subject|participant|session|block|run|trial|epoch|condition|class|score)([ _.].*)?", re.IGNORECASE
+)
 _LEAST_NUMERIC_SHARE = 0.9
 _MOST_EVENT_SHARE = 0.25
 _NO_EVENT = ("", "0", "nan", "n/a", "na", "none", "-")
 
 
-class _Layout(NamedTuple):
-    separator: str
-    titles: list[str]
-    units: list[str]
-    first_row: int
-    """The index of the first line of samples."""
-
-
 def read_table(path: Path, given_sfreq: float | None) -> Description | None:
     """Read a table of samples. Return None if the text is no such table."""
     lines = read_text(path).split("\n")
-    layout = _find_layout(path, lines[:_FIRST_LINES])
+    layout = find_layout(path, lines)
     if not layout:
         return None
-    table, warnings = _cells(path, lines, layout)
-    numeric = {column: _numbers(table[column]) for column in table}
-    titles = layout.titles
+    table, after_text, is_cut_short = read_cells(path, lines, layout)
+    numeric = {column: numbers_in(table[column]) for column in table}
+    titles = [_SIGNAL_PREFIX.sub("", title) for title in layout.titles]
     time_columns = [column for column, title in enumerate(titles) if _TIME_TITLE.fullmatch(title)]
-    timings = (_timing(table[column], numeric[column], layout.units[column]) for column in time_columns)
+    timings = (
+        column_timing(table[column], numeric[column], layout.units[column] or titles[column], given_sfreq)
+        for column in time_columns
+    )
     timing = next(filter(None, timings), None)
-    sfreq = _rate(path, given_sfreq, "\n".join(lines[: layout.first_row]), timing)
+    sfreq = sampling_rate(path, given_sfreq, lines[: layout.first_row], timing)
 
     columns = []
     events: list[Event] = []
     passed_over = []
     for column, title in enumerate(titles):
-        values = numeric[column]
-        if column in time_columns or _INDEX_TITLE.fullmatch(title):
+        if column in time_columns or _INDEX_TITLE.fullmatch(title) or _EVENT_DETAIL_TITLE.fullmatch(title):
             continue
-        if np.isfinite(values).mean() >= _LEAST_NUMERIC_SHARE and not _EVENT_TITLE.fullmatch(title):
-            columns.append(column)
-        elif found := _events(table[column]):
+        numeric_share = 0.0 if _EVENT_TITLE.fullmatch(title) else np.isfinite(numeric[column]).mean()
+        found = _events(table[column]) if numeric_share < _LEAST_NUMERIC_SHARE else []
+        if found:
             events += found
+        elif numeric_share > _MOST_EVENT_SHARE:
+            columns.append(column)
         else:
             passed_over.append(title)
     if not columns:
         raise NoSamples(f"{path} has no column of samples, only {listing(titles)}. Give the file with the signals.")
-    channels = [{"label": titles[column], "type": "", "unit": layout.units[column]} for column in columns]
-    return Description(
+    channels = _channels([titles[column] for column in columns], [layout.units[column] for column in columns])
+    description = Description(
         path=path,
         format="Table",
         info=StreamInfo("", "EEG", channels, sfreq),
         samples=np.column_stack([numeric[column] for column in columns]),
         true_sfreq=timing.sfreq if timing else None,
-        gaps=timing.gaps if timing else [],
+        # Without times, text among the samples may stand where two recordings were put together.
+        gaps=timing.gaps if timing else [Gap(row, math.nan) for row in after_text],
         events=events,
-        warnings=warnings,
-        notes=[f"These columns hold neither samples nor events: {listing(passed_over)}."] if passed_over else [],
+        notes=_notes(channels, passed_over),
     )
+    if is_cut_short:
+        description.warnings.append(f"Partial load: {path.name} ends in the middle of a line, which was left out.")
+    return description
 
 
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return [
-            cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
-        ]
-    except csv.Error:
-        return []
+def _channels(titles: list[str], units: list[str]) -> list[dict[str, str]]:
+    """Describe the columns of numbers. A table states no types, and often holds more than electrodes.
+
+    Where the electrodes have their usual names, a column with another name is no EEG.
+    """
+    may_be_voltage = [title for title in titles if not _NO_VOLTAGE_TITLE.fullmatch(title)]
+    usual = {title for title in may_be_voltage if _ELECTRODE_TITLE.fullmatch(canonical(title))}
+    channels = []
+    for title, unit in zip(titles, units, strict=True):
+        if title not in may_be_voltage:
+            kind = "misc"
+        elif title in usual or len(usual) < 2:
+            kind = ""
+        elif volts_per(unit) or _OFF_THE_SCALP_TITLE.fullmatch(title):
+            kind = "exg"
+        else:
+            kind = "misc"
+        channels.append({"label": title, "type": kind, "unit": unit})
+    return channels
 
 
-def _n_numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _find_layout(path: Path, lines: list[str]) -> _Layout | None:
-    """Find the separator from the last of these lines, and the header by going up from there."""
-    body = [line for line in lines if line.strip()][-_LEAST_ROWS - 1 : -1]
-    if len(body) < _LEAST_ROWS:
-        return None
-    for separator in (*_SEPARATORS, "\0"):
-        n_numbers, _ = Counter(_n_numbers(_split(line, separator)) for line in body).most_common(1)[0]
-        if n_numbers and (separator == "\0" or all(separator in line for line in body)):
-            break
-    else:
-        return None
-    rows = [_split(line, separator) for line in lines]
-    # The samples begin after the last row that is as wide as they are, but holds words. Title rows may hold numbers.
-    is_samples = [_n_numbers(row) > n_numbers / 2 for row in rows]
-    is_header = [sum(map(bool, row)) >= n_numbers and not _n_numbers(row) for row in rows[:-_LEAST_ROWS]]
-    after_header = max((index + 1 for index, found in enumerate(is_header) if found), default=0)
-    first_row = next((index for index in range(after_header, len(rows)) if is_samples[index]), 0)
-    above = [row for row in rows[:first_row] if any(row)]
-    units: list[str] = []
-    if len(above) > 1 and all(_is_unit(cell) for cell in above[-1]):
-        units = [cell.strip("()[]") for cell in above.pop()]
-    if not above or len(above[-1]) < n_numbers:
-        raise OculabError(f"{path} has no header. Put a line above its samples with the name of each column.")
-    if len(above[-1]) > MAX_CHANNELS:
-        raise OculabError(f"{path} has over {MAX_CHANNELS} columns. Save it with one row for each sample.")
-    titles = []
-    units += [""] * len(above[-1])
-    for column, cell in enumerate(above[-1]):
-        cell = cell.lstrip("#% ") if column == 0 else cell
-        match = _UNIT_IN_TITLE.fullmatch(cell)
-        titles.append(match[1] if match and match[1] else cell)
-        units[column] = (match[2] or match[3] or "") if match else units[column]
-    return _Layout(separator, titles, units[: len(titles)], first_row)
-
-
-def _is_unit(cell: str) -> bool:
-    unit = cell.strip("()[]").lower()
-    return unit in ("", "-", "a.u.", *_PER_SECOND) or volts_per(unit) is not None
-
-
-def _cells(path: Path, lines: list[str], layout: _Layout) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table of samples and any warning. A column is text unless all of it is numbers."""
-    rows = [line for line in lines[layout.first_row :] if line.strip(' \t,;"')]
-    separator = layout.separator
-    warnings = []
-    if _n_numbers(_split(rows[-1], separator)) < min(
-        _n_numbers(_split(row, separator)) for row in rows[-_LEAST_ROWS:-1]
-    ):
-        rows.pop()
-        warnings.append(f"Partial load: {path.name} ends in the middle of a line, which was left out.")
-    has_decimal_commas = separator != "," and any(re.search(r"\d,\d", row) for row in rows[:_FIRST_LINES])
-    try:
-        table = pd.read_csv(
-            io.StringIO("\n".join(rows)),
-            sep={" ": r"\s+", "\0": "\t"}.get(separator, separator),
-            decimal="," if has_decimal_commas else ".",
-            names=range(len(layout.titles) + 1),
-            index_col=False,
-            skipinitialspace=True,
-            low_memory=False,
+def _notes(channels: list[dict[str, str]], passed_over: list[str]) -> list[str]:
+    titles = [channel["label"] for channel in channels]
+    found = sensors([canonical(title) for title in titles], channels)
+    others = [title for title, sensor in zip(titles, found, strict=True) if sensor not in ("scalp", "eog")]
+    notes = []
+    if others:
+        notes.append(
+            f"These columns are kept, but not taken for EEG: {listing(others)}. If one is EEG, give it the name of "
+            "its site with eeg.rename in a rig."
         )
-    except ValueError as error:
-        row = re.search(r"line (\d+)", str(error))
-        where = f", first in row {row[1]} of its samples" if row else ""
-        raise OculabError(f"{path} has more cells than its header has names{where}. Mend that row.") from None
-    if table.pop(len(layout.titles)).notna().mean() > 0.5:
-        raise OculabError(f"{path} has more columns than its header has names. Give each column a name.")
-    return table, warnings
-
-
-def _numbers(cells: pd.Series) -> np.ndarray:
-    """Return a column as floats, with NaN for each cell that is no number."""
-    if cells.dtype.kind not in "iuf":
-        cells = pd.to_numeric(cells.astype("string").str.replace(",", "."), errors="coerce")
-    return cells.to_numpy(float, na_value=np.nan)
-
-
-def _timing(cells: pd.Series, numbers: np.ndarray, unit: str) -> Timing | None:
-    """Return what a column of times gives, or None if they do not advance as the samples of EEG do."""
-    if not np.isfinite(numbers).any():
-        clock = pd.to_datetime(cells.astype("string"), errors="coerce", format="mixed", utc=True)
-        numbers = (clock - clock.iloc[0]).dt.total_seconds().to_numpy(float, na_value=np.nan)
-        unit = "s"
-    known = np.isfinite(numbers)
-    if known.mean() < _LEAST_NUMERIC_SHARE:
-        return None
-    numbers = np.interp(np.arange(len(numbers)), np.flatnonzero(known), numbers[known] - numbers[known][0])
-    if unit.lower() not in _PER_SECOND and (np.diff(numbers) == 1).all():
-        return None  # It may count samples as well as milliseconds.
-    for per_second in [_PER_SECOND[unit.lower()]] if unit.lower() in _PER_SECOND else (1.0, 1e3, 1e6, 1e9):
-        lag = max(1, len(numbers) // 8)
-        period_s = np.median(numbers[lag:] - numbers[:-lag]) / lag / per_second
-        if period_s > 0 and (unit or _PLAUSIBLE_HZ[0] <= 1 / period_s < _PLAUSIBLE_HZ[1]):
-            timing = regular_timing(numbers / per_second)
-            return timing if timing.sfreq else None
-    return None
-
-
-def _rate(path: Path, given_sfreq: float | None, title_rows: str, timing: Timing | None) -> float:
-    """Return the rate: the user's, or that of the times, or that which a title row states."""
-    if timing and given_sfreq and abs(timing.sfreq / given_sfreq - 1) > 10 * _RATE_TOLERANCE:
-        raise OculabError(f"The times in {path} give {timing.sfreq:.5g} Hz, not {given_sfreq:g}. Leave out --sfreq.")
-    if given_sfreq:
-        return given_sfreq
-    if timing:
-        whole = round(timing.sfreq)
-        return float(whole) if abs(whole / timing.sfreq - 1) < _RATE_TOLERANCE else timing.sfreq
-    stated = _STATED_RATE.search(title_rows)
-    if not stated or not float(stated[1].replace(",", ".")):
-        raise OculabError(
-            f"{path} has no column of times that gives its sampling rate. Give the rate in Hz with --sfreq, or as "
-            "read.sfreq in the settings."
-        )
-    return float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
+    if passed_over:
+        notes.append(f"These columns hold neither samples nor events: {listing(passed_over)}.")
+    return notes
 
 
 def _events(cells: pd.Series) -> list[Event]:

@@ -188,7 +188,12 @@ def _labels(stream: XdfStream) -> list[str]:
     if len(info.channels) > 1 and all(info.labels):  # mne-lsl sends one channel for each label.
         channel_labels = np.array(info.labels)
         return ["/".join(channel_labels[row != 0]) for row in stream.values]
-    labels = ["/".join(f"{value:g}" for value in row) for row in stream.values]
+    labels = ["/".join(map(_number_label, row)) for row in stream.values]
     if info.sfreq:  # This is a trigger line that is sampled regularly, and is 0 between events.
         return ["" if label in (previous, "0") else label for previous, label in pairwise(["0", *labels])]
     return labels
+
+
+def _number_label(value: float) -> str:
+    """A whole number keeps all its digits, since labs put several codes into one long number."""
+    return str(int(value)) if float(value).is_integer() else f"{value:g}"

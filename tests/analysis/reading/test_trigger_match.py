@@ -158,3 +158,17 @@ def test_a_dead_line_is_named_and_plain_wiring_needs_no_remark():
     )
     assert (plain.wiring.remarks, plain.wiring.lost_lines) == ([], [])
     assert cut.wiring.lost_lines == [3]
+
+
+def test_lines_that_always_go_together_are_not_said_to_be_told_apart():
+    sent = session(np.random.default_rng(0), codes=(51, 13, 7, 52))
+    sent.codes[2] = 7
+    reversed_codes = [int(f"{code:08b}"[::-1], 2) for code in sent.codes]
+    match = matched(stored(file_samples(sent.times), reversed_codes, 0, "number"), sent)
+    assert "do not tell all of lines 5, 6 apart" in match.wiring.remarks[-1]
+
+
+def test_one_pulse_stands_for_one_trigger_only():
+    sent = session(np.random.default_rng(0))
+    samples = np.delete(file_samples(sent.times), 2)  # It follows the trigger before it within the tolerance.
+    assert matched(stored(samples, [1] * len(samples), 0, "number"), sent).fit.matched == len(samples)

@@ -28,3 +28,9 @@ def test_whole_chunks_are_decoded_whichever_stamps_are_left_out(layout, kind, n_
         stamps, values = samples.decode_samples(chunks, StreamInfo("a", "EEG", [{}] * n_channels, 10, kind), total)
     assert np.array_equal(values, np.array(kept)[:, None] + np.arange(n_channels))
     assert np.allclose(stamps, 5 + np.array(kept) / 10)
+
+
+def test_samples_before_the_first_stamp_come_just_before_it():
+    content = b"\0\1" + b"\0\2" + struct.pack("<Bdb", 8, 1000.0, 3)
+    stamps, _ = samples.decode_samples([(content, 3)], StreamInfo("a", "EEG", [{}], 10, "int8"), 3)
+    assert np.allclose(stamps, [999.8, 999.9, 1000])

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import oculab
+from protocols.rig.streams import StreamInfo
+from protocols.xdf.write import XdfWriter
 from tests import files
 from tests.files import NAMES, SFREQ, Take
 
@@ -24,6 +26,39 @@ def test_a_recording_in_a_bids_data_set_is_read_with_its_tables(tmp_path):
         ("go", 0),
         ("BAD_movement", 8),
     ]
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "words"),
+    [
+        ("events", "10.0", "10000.0", "1 of the 2 events in sub-01_task-x_events.tsv"),
+        ("events", "2.0", "n/a", "1 of the 2 events"),
+        ("events", "\t", ",", "sub-01_task-x_events.tsv has no column 'onset'"),
+        ("channels", "AF8", "Cz", "sub-01_task-x_channels.tsv lacks AF8"),
+    ],
+)
+def test_a_bids_table_that_does_not_fit_is_named(tmp_path, table, old, new, words):
+    raw = Take().raw().set_annotations(mne.Annotations([2, 10], 0, ["go", "stop"]))
+    place = mne_bids.BIDSPath("01", task="x", root=tmp_path)
+    place = mne_bids.write_raw_bids(raw, place, allow_preload=True, format="BrainVision", verbose="error")
+    file = place.find_matching_sidecar(table, ".tsv")
+    file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
+    try:
+        told = " ".join(oculab.inspect(place.fpath).problems)
+    except oculab.OculabError as error:
+        told = str(error)
+    assert words in told
+
+
+def test_long_numbers_in_a_marker_stream_stay_apart(tmp_path):
+    writer = XdfWriter(tmp_path / "x.xdf")
+    take = Take()
+    eeg = writer.add_stream(StreamInfo("amp", "EEG", [{"label": name, "unit": "V"} for name in NAMES], SFREQ))
+    writer.samples(eeg, take.times, take.data.T)
+    markers = writer.add_stream(StreamInfo("codes", "Markers", [{}], format="int32"))
+    writer.samples(markers, np.array([1.0, 2.0]), np.array([[10_000_001], [10_000_002]]))
+    writer.close()
+    assert list(oculab.read_raw(tmp_path / "x.xdf").annotations.description) == ["10000001", "10000002"]
 
 
 def test_read_raw_keeps_what_mne_keeps(tmp_path):
