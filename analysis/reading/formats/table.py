@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.reading.description import Description, Event, NoSamples
-from analysis.reading.formats.table_cells import find_layout, numbers_in, read_cells
+from analysis.reading.formats.table_cells import find_layout, numbers_in, read_cells, require_readable
 from analysis.reading.formats.table_timing import column_timing, sampling_rate
 from analysis.reading.formats.text import read_text
 from protocols.errors import listing
@@ -66,6 +66,8 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
         if column in time_columns or _INDEX_TITLE.fullmatch(title) or _EVENT_DETAIL_TITLE.fullmatch(title):
             continue
         numeric_share = 0.0 if _EVENT_TITLE.fullmatch(title) else np.isfinite(numeric[column]).mean()
+        if numeric_share:
+            require_readable(path, title, table[column], numeric[column])
         found = _events(table[column]) if numeric_share < _LEAST_NUMERIC_SHARE else []
         if found:
             events += found

@@ -16,8 +16,9 @@ from protocols.rig.units import seconds_per, volts_per
 
 _FIRST_LINES = 400
 _LEAST_ROWS = 10
+_MOST_UNREADABLE_SHARE = 0.01
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
+_NUMBER = re.compile(r"[+\N{MINUS SIGN}-]?(\d+([.,'\s]\d{3})*([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
 _UNIT_IN_TITLE = re.compile(r"(.*?)[\s_]*(?:[(\[]([^)\]]*)[)\]]|(?<=[\s_/])([munµμ]?V|[munµμ]?s|sec))", re.IGNORECASE)
 # A line that begins with a word, other than those which programs write for a missing number.
 _BEGINS_WITH_WORD = re.compile(
@@ -168,5 +169,26 @@ def _rows_of_samples(lines: list[str], layout: Layout) -> tuple[list[str], list[
 def numbers_in(cells: pd.Series) -> np.ndarray:
     """Return a column as floats, with NaN for each cell that is no number."""
     if cells.dtype.kind not in "iuf":
-        cells = pd.to_numeric(cells.astype("string").str.replace(",", "."), errors="coerce")
+        cells = pd.to_numeric(_plainly_spelled(cells.astype("string")), errors="coerce")
     return cells.to_numpy(float, na_value=np.nan)
+
+
+def _plainly_spelled(texts: pd.Series) -> pd.Series:
+    """Give numbers a plain minus and a decimal point, and take out whatever sets off their thousands."""
+    texts = texts.str.replace("\N{MINUS SIGN}", "-").str.replace(r"(?<=\d)[\s'](?=\d{3}\b)", "", regex=True)
+    if texts.str.contains(r",\d{3}\.\d").any():
+        return texts.str.replace(",", "")
+    if texts.str.contains(r"\.\d{3},\d").any():
+        texts = texts.str.replace(".", "")
+    return texts.str.replace(",", ".")
+
+
+def require_readable(path: Path, title: str, cells: pd.Series, numbers: np.ndarray) -> None:
+    """Refuse a column of samples in which many cells have digits, but were not understood as numbers."""
+    unread = cells[np.isnan(numbers)].dropna().astype("string")
+    with_digits = unread[unread.str.fullmatch(r"[^a-zA-Z#]*\d[^a-zA-Z#]*")]
+    if len(with_digits) > _MOST_UNREADABLE_SHARE * len(cells):
+        raise OculabError(
+            f"In {path}, the column {title} has numbers that cannot be read, such as '{with_digits.iloc[0]}'. "
+            "Give its cells a plain format, as in -1234.5, and save it again."
+        )

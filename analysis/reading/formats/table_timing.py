@@ -34,12 +34,20 @@ def column_timing(cells: pd.Series, numbers: np.ndarray, unit: str, given_sfreq:
     known = np.isfinite(numbers)
     if known.mean() < _LEAST_KNOWN_SHARE:
         return None
-    numbers = np.interp(np.arange(len(numbers)), np.flatnonzero(known), numbers[known] - numbers[known][0])
+    numbers = _with_all_times(numbers[known] - numbers[known][0], np.flatnonzero(known), len(numbers))
     unit_s = seconds_per(unit) or _guess_unit(numbers, given_sfreq)
     if not unit_s:
         return None
     timing = regular_timing(_spread_over_seconds(numbers * unit_s))
     return timing if timing.sfreq else None
+
+
+def _with_all_times(times: np.ndarray, rows: np.ndarray, n_rows: int) -> np.ndarray:
+    """Give the rows that lack a time one that fits the steady rate."""
+    period = np.median(np.diff(times) / np.diff(rows))
+    filled = np.interp(np.arange(n_rows), rows, times - period * rows) + period * np.arange(n_rows)
+    filled[rows] = times
+    return filled
 
 
 def _clock_seconds(texts: pd.Series) -> np.ndarray:

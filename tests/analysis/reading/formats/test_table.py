@@ -126,3 +126,18 @@ def test_an_events_date_and_duration_are_no_events(tmp_path):
     event = np.where(SECONDS == 2, 1, np.nan)
     table = WITH_TIME.assign(**{"Event Id": 33025 * event, "Event Date": 2 * event, "Event Duration": 3 * event})
     assert list(oculab.read_raw(saved(tmp_path, text(table))).annotations.description) == ["33025"]
+
+
+@pytest.mark.parametrize("marks", [{"-": "\N{MINUS SIGN}"}, {",": ".", ".": ","}, {",": " ", ".": ","}, {",": "'"}])
+def test_numbers_may_be_spelled_as_a_spreadsheet_shows_them(tmp_path, marks):
+    shown = (SIGNALS - 1000).map(lambda value: f"{value:,.3f}".translate(str.maketrans(marks)))
+    table = shown.assign(time=np.r_[np.nan, SECONDS[1:]])
+    raw = oculab.read_raw(saved(tmp_path, text(table, sep="\t")))
+    assert np.allclose(raw.get_data(), VOLTS - 1e-3, rtol=0, atol=1e-9)
+    assert not raw.annotations
+
+
+def test_numbers_in_a_spelling_that_is_not_understood_are_refused(tmp_path):
+    shown = SIGNALS.map(lambda value: f"({-value})" if value < 0 else str(value))
+    with pytest.raises(oculab.OculabError, match=r"such as '\(\d"):
+        oculab.read_raw(saved(tmp_path, text(shown.assign(time=SECONDS))))
