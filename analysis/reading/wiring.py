@@ -85,11 +85,8 @@ def learn_wiring(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.
     # A line that only one pulse used may be missing merely because that pulse is.
     uses = Counter(line for code in sent.codes[sent_index.min() : sent_index.max() + 1] for line in lines_of(code))
     lost = [line for line in sorted(uses) if line - 1 not in inputs and uses[line] > 1]
-    remarks = _remarks(inputs, stuck)
     together = sorted({line + 1 for found in followers if len(found.lines) > 1 for line in found.lines})
-    if any(inputs[line - 1].bit != line - 1 for line in together):
-        remarks.append(f"the session's codes do not tell all of {name_lines(together)} apart")
-    return Wiring(sent.codes & mask, seen_codes, remarks, lost)
+    return Wiring(sent.codes & mask, seen_codes, _remarks(inputs, stuck, together), lost)
 
 
 def _assign(followers: list["_Following"]) -> dict[int, _Input]:
@@ -206,7 +203,8 @@ def _as_renamed(seen: SeenPulses, sent: Pulses, pairs: np.ndarray) -> Wiring | N
     return Wiring(sent_codes, seen_codes, [f"the codes are renamed: {renamed}"])
 
 
-def _remarks(inputs: dict[int, _Input], stuck: list[int]) -> list[str]:
+def _remarks(inputs: dict[int, _Input], stuck: list[int], together: list[int]) -> list[str]:
+    """`together` has the lines that were only ever on with another line."""
     remarks = []
     whole = {line: each for line, each in inputs.items() if each.bit is None}
     if whole:
@@ -224,6 +222,8 @@ def _remarks(inputs: dict[int, _Input], stuck: list[int]) -> list[str]:
         is_shifted_part = len(by_kind) > 1 and len({line - place for line, place in places.items()}) == 1
         if moved and not is_shifted_part:
             remarks.append(f"swapped or moved: {listing(f'line {line} to {place}' for line, place in moved.items())}")
+            if not moved.keys().isdisjoint(together):
+                remarks.append(f"the session's codes do not tell all of {name_lines(together)} apart")
     inverted = [line + 1 for line, each in inputs.items() if each.inverted]
     if inverted:
         remarks.append(f"inverted (active low): {name_lines(inverted)}")
