@@ -11,7 +11,7 @@ from analysis.reading.description import Description, Event, NoSamples
 from analysis.reading.formats.table_cells import find_layout, numbers_in, read_cells, require_readable
 from analysis.reading.formats.table_timing import column_timing, sampling_rate
 from analysis.reading.formats.text import read_text
-from protocols.errors import listing
+from protocols.errors import counted, listing
 from protocols.rig.channels import canonical
 from protocols.rig.sensors import sensors
 from protocols.rig.streams import StreamInfo
@@ -89,6 +89,8 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
         events=events,
         notes=_notes(channels, passed_over),
     )
+    if after_text:
+        description.notes.append(f"Left out, among or below the samples: {counted(len(after_text), 'line')} of text.")
     if is_cut_short:
         description.warnings.append(f"Partial load: {path.name} ends in the middle of a line, which was left out.")
     return description

@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[+\N{MINUS SIGN}-]?(\d+([.,'\s]\d{3})*([.,]\d*)?|[.,]\d+)
 _UNIT_IN_TITLE = re.compile(r"(.*?)[\s_]*(?:[(\[]([^)\]]*)[)\]]|(?<=[\s_/])([munµμ]?V|[munµμ]?s|sec))", re.IGNORECASE)
 # A line that begins with a word, other than those which programs write for a missing number.
 _BEGINS_WITH_WORD = re.compile(
-    r"""\s*["']?(?!(nan?|n/a|null|none|inf)\b|#[a-z/0]+[!?]|#n/?[av]\b)([^\W\d]|[#%])""", re.I
+    r"""\s*["']?(?!(nan?|n/a|null|none|inf)\b|#[a-z/0]+[!?]|#n/?[av]\b)([^\W\d]|[#%])""", re.IGNORECASE
 )
 
 
@@ -152,18 +152,26 @@ def read_cells(path: Path, lines: list[str], layout: Layout) -> Cells:
 def _rows_of_samples(lines: list[str], layout: Layout) -> tuple[list[str], list[int]]:
     """Leave out empty lines, comments, further headers and a footer. Also return before which rows text stood."""
     filled = [line for line in lines[layout.first_row :] if line.strip(' \t,;"')]
-    words_begin_samples = bool(_BEGINS_WITH_WORD.match(filled[0]))
-    rows: list[str] = []
+    footer = len(filled)
+    if not _BEGINS_WITH_WORD.match(filled[0]):
+        while _BEGINS_WITH_WORD.match(filled[footer - 1]):
+            footer -= 1
+    rows = filled[:1]
     after_text = []
-    for line in filled:
-        is_text = line == layout.header
-        if _BEGINS_WITH_WORD.match(line):
-            is_text |= not words_begin_samples or line.count(layout.separator) < (len(layout.titles) - 1) / 2
-        if is_text and rows:
+    for index, line in enumerate(filled[1:], 1):
+        if index >= footer or line == layout.header or _is_comment(line, layout):
             after_text.append(len(rows))
         else:
             rows.append(line)
     return rows, after_text
+
+
+def _is_comment(line: str, layout: Layout) -> bool:
+    """A row of samples may begin with a word too, such as its marker. But it has numbers, and most of its cells."""
+    if not _BEGINS_WITH_WORD.match(line):
+        return False
+    has_few_cells = 2 * line.count(layout.separator) < max(1, len(layout.titles) - 1)
+    return has_few_cells or line.startswith(("#", "%")) or not any(map(str.isdigit, line))
 
 
 def numbers_in(cells: pd.Series) -> np.ndarray:

@@ -141,3 +141,12 @@ def test_numbers_in_a_spelling_that_is_not_understood_are_refused(tmp_path):
     shown = SIGNALS.map(lambda value: f"({-value})" if value < 0 else str(value))
     with pytest.raises(oculab.OculabError, match=r"such as '\(\d"):
         oculab.read_raw(saved(tmp_path, text(shown.assign(time=SECONDS))))
+
+
+@pytest.mark.parametrize("between", ["", "0"])
+def test_a_row_that_begins_with_its_marker_is_a_sample_and_a_comment_is_told_of(tmp_path, between):
+    table = WITH_TIME.assign(marker=np.where(SECONDS == 1, "go", between))[["marker", "time", *NAMES]]
+    path = saved(tmp_path, text(table[:900]) + "# Gel added\n" + text(table[900:], header=False) + "Mean,4,1,2,3,4\n")
+    raw = oculab.read_raw(path)
+    assert (raw.n_times, list(raw.annotations.description)) == (len(table), ["go"])
+    assert "2 lines of text" in " ".join(oculab.inspect(path).notes)
