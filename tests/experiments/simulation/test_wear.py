@@ -17,7 +17,8 @@ def slopes_uv_s(runs):
 def test_drift_differs_by_run_and_electrode_as_much_as_in_real_runs(tmp_path, real_data):
     raws = [mne.io.read_raw(path, verbose="error") for path in real_data.glob("forehead/run*")]
     real = slopes_uv_s((raw.times, raw.get_data()) for raw in raws)
-    recording = load_recording(record(tmp_path, balls(blocks=16, run_s=30.0), faulty(sfreq=100.0)), ReadSettings())
+    # Over so many runs, chance moves the spread by about 6%.
+    recording = load_recording(record(tmp_path, balls(blocks=36, run_s=30.0), faulty(sfreq=100.0)), ReadSettings())
     spans = [slice(*(recording.sample_at(run.markers[end].time) for end in (0, -1))) for run in recording.runs()]
     ours = slopes_uv_s((recording.times[span], recording.data[recording.rows("eeg"), span]) for span in spans)
     assert ours.std(axis=0).mean() == pytest.approx(real.std(axis=0).mean(), rel=0.25)
