@@ -55,14 +55,20 @@ class Pulses:
 
     def claimed_by(self, times: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """As `contains`, but of several times that are nearest to one pulse, only the closest counts."""
-        lags = self.lags(times, codes)
-        close = np.flatnonzero(np.abs(lags) < TOLERANCE_S)
-        close = close[np.argsort(np.abs(lags[close]))]
-        partners = self.times.searchsorted(times[close] + lags[close] - _ROUNDING_S)
-        _, first = np.unique(np.c_[partners, codes[close]], axis=0, return_index=True)
-        claimed = np.zeros(len(times), bool)
-        claimed[close[first]] = True
-        return claimed
+        return _closest_to_each(times, codes, self.lags(times, codes))
+
+
+def _closest_to_each(times: np.ndarray, codes: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Mark the times that have a pulse within the tolerance, given the `lags` to them, and are the closest to it."""
+    close = np.flatnonzero(np.abs(lags) < TOLERANCE_S)
+    partners = (times + lags + _CODE_SPACING_S * codes)[close]
+    order = partners.argsort()
+    pulse_numbers = np.cumsum(np.diff(partners[order], prepend=-np.inf) > _ROUNDING_S)
+    close = close[order]
+    closest_first = np.lexsort((np.abs(lags[close]), pulse_numbers))
+    claimed = np.zeros(len(times), bool)
+    claimed[close[closest_first][np.diff(pulse_numbers, prepend=0) > 0]] = True
+    return claimed
 
 
 @dataclass(frozen=True)
@@ -159,6 +165,6 @@ def _extend_fit(seen: Pulses, sent: Pulses, anchor_times: np.ndarray, offset: fl
         if len(near) == len(sent):
             residuals = offsets - offset - drift * elapsed
             residual_s = float(np.sqrt(np.mean(residuals**2)))
-            n_matched = int(seen.claimed_by(near.times + expected_offsets, near.codes).sum())
+            n_matched = int(_closest_to_each(near.times + expected_offsets, near.codes, lags).sum())
             return Alignment(origin, offset, drift, n_matched, residual_s)
         reach_s *= 2
