@@ -221,12 +221,14 @@ class GazeRegressor(RegressorMixin, _OnEpochs):
         return self
 
     def _warn_of_unused_eog(self, x: Any) -> None:
-        for epochs in _mne_parts(x)[:1]:
-            eog = [epochs.ch_names[row] for row in mne.pick_types(epochs.info, eog=True)]
-            if eog and eog != self.ch_names_:
-                logging.getLogger("oculab").warning(
-                    f"GazeRegressor leaves out the EOG channels {listing(eog)}. To use them, give epochs.get_data()."
-                )
+        parts = _mne_parts(x)
+        if not parts:
+            return
+        eog = [parts[0].ch_names[row] for row in mne.pick_types(parts[0].info, eog=True)]
+        if eog and eog != self.ch_names_:
+            logging.getLogger("oculab").warning(
+                f"GazeRegressor leaves out the EOG channels {listing(eog)}. To use them, give epochs.get_data()."
+            )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

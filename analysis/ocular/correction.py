@@ -58,10 +58,10 @@ def correct(
     if not len(regressors.leads) and not len(regressors.gaze):
         warnings.append("No EOG, frontal electrode or gaze shows eye movements, so only blinks were removed.")
     if method == "ica":
-        is_corrected = subtract_components(data, sfreq, roles, spans, regressors)
+        is_corrected = subtract_components(data, sfreq, roles, spans, regressors) > 0
         if not is_corrected:
             warnings.append("No component follows the eyes, so nothing was corrected.")
-        return Outcome(bool(is_corrected), warnings)
+        return Outcome(is_corrected, warnings)
     spoilt_s = subtract_by_regression(data, sfreq, roles, spans, regressors)
     if spoilt_s:
         warnings.append(

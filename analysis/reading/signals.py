@@ -68,15 +68,15 @@ def _checked_layout(description: Description, rig: Rig, settings: ReadSettings, 
     excerpt = description.samples[judged_samples(len(description.samples), sfreq).ravel()]
     layout = EegFormat(description.info, eeg, description.applied)
     data = layout.as_recorded(excerpt)
+    problem = unit_problem(layout, data, sfreq)
     if layout.unit_assumed:
-        only_volts_fit = unit_problem(layout, data, sfreq) and not unit_problem(layout, 1e6 * data, sfreq)
+        only_volts_fit = problem and not unit_problem(layout, 1e6 * data, sfreq)
         if only_volts_fit:
             layout = EegFormat(description.info, eeg.replace(unit="V"), description.applied)
-            data = layout.as_recorded(excerpt)
+            problem = unit_problem(layout, layout.as_recorded(excerpt), sfreq)
             notes.append("The EEG states no unit. Volts fit its amplitude, and were assumed.")
         else:
             notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
-    problem = unit_problem(layout, data, sfreq)
     if problem:
         advice = f"Give the true unit with --unit {problem.unit}. {description.unit_hint}"
         raise OculabError(f"{description.path}: {problem.cause} {advice}".strip())

@@ -60,13 +60,12 @@ def with_bids_tables(description: Description) -> Description:
     with reading(path, "a part of a BIDS data set", _ADVICE):
         place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False).update(root=root, check=False)
         events_table = place.find_matching_sidecar("events", ".tsv", on_error="ignore")
+        onsets = _column(events_table, "onset")
         try:
             raw = mne_bids.read_raw_bids(place, on_ch_mismatch="reorder")
-        except Exception:  # mne-bids seldom says which table is at fault, so the usual faults are looked for.
-            _column(events_table, "onset")
+        except Exception:  # mne-bids seldom says which table is at fault, so the usual fault is looked for.
             _require_channels(place.find_matching_sidecar("channels", ".tsv", on_error="ignore"), description)
             raise
-        onsets = _column(events_table, "onset")
     labels = description.info.labels
     if len(raw.ch_names) != len(labels):
         raise OculabError(f"{path} has {len(labels)} channels, and its BIDS table {len(raw.ch_names)}. {_ADVICE}")
@@ -102,7 +101,7 @@ def with_bids_tables(description: Description) -> Description:
 def _column(table: Path | None, title: str) -> list[str]:
     """Return the cells of a column that BIDS requires. There are none if there is no table, or it is empty."""
     rows = [line.split("\t") for line in read_text(table).split("\n") if line.strip()] if table else []
-    if not table or not rows:
+    if not rows:
         return []
     if title not in rows[0]:
         raise OculabError(f"{table} has no column '{title}'. Save it with tabs between its columns, and in UTF-8.")

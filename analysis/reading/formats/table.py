@@ -49,40 +49,39 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
     if not layout:
         return None
     table, after_text, is_cut_short = read_cells(path, lines, layout)
-    numeric = {column: numbers_in(table[column]) for column in table}
     titles = [_SIGNAL_PREFIX.sub("", title) for title in layout.titles]
     time_columns = [column for column, title in enumerate(titles) if _TIME_TITLE.fullmatch(title)]
     timings = (
-        column_timing(table[column], numeric[column], layout.units[column] or titles[column], given_sfreq)
-        for column in time_columns
+        column_timing(table[column], layout.units[column] or titles[column], given_sfreq) for column in time_columns
     )
     timing = next(filter(None, timings), None)
     sfreq = sampling_rate(path, given_sfreq, lines[: layout.first_row], timing)
 
-    columns = []
+    signals: dict[int, np.ndarray] = {}
     events: list[Event] = []
     passed_over = []
     for column, title in enumerate(titles):
         if column in time_columns or _INDEX_TITLE.fullmatch(title) or _EVENT_DETAIL_TITLE.fullmatch(title):
             continue
-        numeric_share = 0.0 if _EVENT_TITLE.fullmatch(title) else np.isfinite(numeric[column]).mean()
+        values = np.full(len(table), np.nan) if _EVENT_TITLE.fullmatch(title) else numbers_in(table[column])
+        numeric_share = np.isfinite(values).mean()
         if numeric_share:
-            require_readable(path, title, table[column], numeric[column])
+            require_readable(path, title, table[column], values)
         found = _events(table[column]) if numeric_share < _LEAST_NUMERIC_SHARE else []
         if found:
             events += found
         elif numeric_share > _MOST_EVENT_SHARE:
-            columns.append(column)
+            signals[column] = values
         else:
             passed_over.append(title)
-    if not columns:
+    if not signals:
         raise NoSamples(f"{path} has no column of samples, only {listing(titles)}. Give the file with the signals.")
-    channels = _channels([titles[column] for column in columns], [layout.units[column] for column in columns])
+    channels = _channels([titles[column] for column in signals], [layout.units[column] for column in signals])
     description = Description(
         path=path,
         format="Table",
         info=StreamInfo("", "EEG", channels, sfreq),
-        samples=np.column_stack([numeric[column] for column in columns]),
+        samples=np.column_stack(list(signals.values())),
         true_sfreq=timing.sfreq if timing else None,
         # Without times, text among the samples may stand where two recordings were put together.
         gaps=timing.gaps if timing else [Gap(row, math.nan) for row in after_text],

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analysis.reading.formats.table_cells import numbers_in
 from protocols.errors import OculabError
 from protocols.rig.units import seconds_per
 from protocols.xdf.timing import Timing, regular_timing
@@ -26,8 +27,9 @@ _LEAST_KNOWN_SHARE = 0.9
 _COARSE_S = 0.5  # Times that advance by steps of this size were cut to whole seconds.
 
 
-def column_timing(cells: pd.Series, numbers: np.ndarray, unit: str, given_sfreq: float | None) -> Timing | None:
+def column_timing(cells: pd.Series, unit: str, given_sfreq: float | None) -> Timing | None:
     """Return what a column of times gives, or None if they do not advance as the samples of EEG do."""
+    numbers = numbers_in(cells)
     if not np.isfinite(numbers).any():
         numbers = _clock_seconds(cells.astype("string").str.strip())
         unit = "s"
