@@ -10,6 +10,8 @@ from protocols.session import scene
 
 # Gaze that leaves the ball for less than this has not ended the pursuit. It is noise, or the lag after a bounce.
 _MIN_AWAY_S = 0.1
+# At most trackers' rates that is a whole number of samples. The slack keeps rounding and drift from deciding a tie.
+_AWAY_SLACK_S = 1e-4
 _EOG_LOWPASS_HZ = 20
 # The speed of a saccade, in robust SDs of the velocity. That SD is estimated from every tenth sample.
 _SACCADE_SDS = 4.0
@@ -37,7 +39,8 @@ def onset_from_gaze(
         return np.nan
     if len(times_on_ball) > 1:
         sample_interval_s = np.median(np.diff(gaze.times))
-        lapses = np.flatnonzero(np.diff(times_on_ball) > _MIN_AWAY_S + sample_interval_s)
+        away_s = np.diff(times_on_ball) - sample_interval_s
+        lapses = np.flatnonzero(away_s > _MIN_AWAY_S - _AWAY_SLACK_S)
         if len(lapses):
             return float(times_on_ball[lapses[-1] + 1])
     return float(times_on_ball[0])
