@@ -16,6 +16,25 @@ from tests.lab import await_marker, close_windows, lab_session, labrecorder
 from tests.support import ROOT, balls, cli, faulty, grid, markers, read_whole, rig, wait_for
 
 
+def assert_same_session(ours, theirs):
+    """Compare our recording with LabRecorder's, which starts later and ends at another time."""
+    assert [(m.seq, m.event) for run in ours.runs() for m in run.markers] == [
+        (m.seq, m.event) for run in theirs.runs() for m in run.markers
+    ]
+    late = ours.sample_at(theirs.times[0])
+    n_shared = min(len(ours.times) - late, len(theirs.times))
+    assert np.array_equal(ours.data[:, late : late + n_shared], theirs.data[:, :n_shared])
+
+    our_trials, their_trials = (find_trials(recording, IntentSettings()).table for recording in (ours, theirs))
+    samples_apart = (our_trials["sample"] - their_trials["sample"] - late).abs()
+    assert samples_apart.median() == 0
+    assert samples_apart.max() <= 1  # A trigger whose light was missed lies between two samples.
+    # After a lost sample of gaze, LabRecorder may stamp the next one a period early. That can move an onset, and so
+    # decide a trial that lies at the limit of a rule.
+    assert (our_trials["reasons"] != their_trials["reasons"]).sum() <= 2
+    assert (our_trials["pursuit_s"] - their_trials["pursuit_s"]).abs().median() < 0.001
+
+
 @pytest.mark.window
 def test_balls_short_from_the_window_to_the_report_and_in_labrecorder(tmp_path, screen, need):
     need(sys.platform != "darwin", "LabRecorder")
@@ -35,14 +54,7 @@ def test_balls_short_from_the_window_to_the_report_and_in_labrecorder(tmp_path, 
     assert oculab.replay(folder / "recording-01.xdf") == [(m["frame"], m["ball"]) for m in triggers]
 
     ours, theirs = (load_recording(path, ReadSettings()) for path in (folder, tmp_path / "theirs.xdf"))
-    assert [(m.seq, m.event) for run in ours.runs() for m in run.markers] == [
-        (m.seq, m.event) for run in theirs.runs() for m in run.markers
-    ]
-    first, second = (find_trials(recording, IntentSettings()).epochs() for recording in (ours, theirs))
-    # LabRecorder starts later, and may lack the seconds before the first trials from which their drift is taken.
-    has_past = second.events[:, 0] / theirs.sfreq + second.tmin > IntentSettings().drift_s
-    assert has_past.mean() > 0.5
-    assert np.array_equal(first.get_data()[has_past], second.get_data()[has_past])
+    assert_same_session(ours, theirs)
     # With 100 ppm of drift, the flip and the simulated screen's 12 ms still predict the sample of each light.
     misses = [ours.sample_at(m["flip"] + 0.012) - ours.sample_at(m.time) for m in ours.markers if m.event == "trigger"]
     assert np.percentile(np.abs(misses), 80) <= 1
