@@ -83,6 +83,8 @@ class Description:
     events: list[Event] = field(default_factory=list)
     lists_triggers: bool = False
     """Whether `events` already has what the trigger channels hold."""
+    guesses_types: bool = False
+    """Whether the file states no types of channels, so that those in `info` were guessed from the labels."""
     bads: list[str] = field(default_factory=list)
     """The labels of the channels that the file marks as bad."""
     positions: dict[str, np.ndarray] = field(default_factory=dict)

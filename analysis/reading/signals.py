@@ -9,7 +9,7 @@ from analysis.reading.file_info import FileInfo
 from analysis.reading.recording import Quality, Recording
 from analysis.reading.trigger_channels import with_trigger_events
 from analysis.settings import ReadSettings
-from protocols.errors import OculabError
+from protocols.errors import OculabError, listing
 from protocols.rig.eeg_format import EegFormat
 from protocols.rig.settings import Rig
 from protocols.signals.amplitude import judged_samples, step_sizes, unit_problem
@@ -29,6 +29,8 @@ def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> 
         warnings=list(description.warnings), notes=list(description.notes), true_sfreq=description.true_sfreq or sfreq
     )
     layout = _checked_layout(description, rig, settings, quality.notes)
+    if description.guesses_types:
+        quality.notes += _further_channels_notes(layout)
     data = layout.as_recorded(description.samples, overwrite=description.may_overwrite)
     quality.warnings += _scale_warnings(layout, data, sfreq)
     gap_sizes_s = _gap_sizes(description)
@@ -81,6 +83,17 @@ def _checked_layout(description: Description, rig: Rig, settings: ReadSettings, 
         advice = f"Give the true unit with --unit {problem.unit}. {description.unit_hint}"
         raise OculabError(f"{description.path}: {problem.cause} {advice}".strip())
     return layout
+
+
+def _further_channels_notes(layout: EegFormat) -> list[str]:
+    """Name the recorded channels that are neither EEG nor EOG, and that the rig has no use for as electrodes."""
+    others = [label for row, label in enumerate(layout.labels) if row not in layout.electrodes]
+    if not others:
+        return []
+    return [
+        f"These columns are kept, but not taken for EEG: {listing(others)}. If one is EEG, give it the name of "
+        "its site with eeg.rename in a rig."
+    ]
 
 
 def _scale_warnings(layout: EegFormat, data: np.ndarray, sfreq: float) -> list[str]:

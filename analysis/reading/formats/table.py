@@ -13,7 +13,6 @@ from analysis.reading.formats.table_timing import column_timing, sampling_rate
 from analysis.reading.formats.text import read_text
 from protocols.errors import counted, listing
 from protocols.rig.channels import canonical
-from protocols.rig.sensors import sensors
 from protocols.rig.streams import StreamInfo
 from protocols.rig.units import volts_per
 from protocols.xdf.timing import Gap
@@ -86,8 +85,10 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
         # Without times, text among the samples may stand where two recordings were put together.
         gaps=timing.gaps if timing else [Gap(row, math.nan) for row in after_text],
         events=events,
-        notes=_notes(channels, passed_over),
+        guesses_types=True,
     )
+    if passed_over:
+        description.notes.append(f"These columns hold neither samples nor events: {listing(passed_over)}.")
     if after_text:
         description.notes.append(f"Left out, among or below the samples: {counted(len(after_text), 'line')} of text.")
     if is_cut_short:
@@ -114,21 +115,6 @@ def _channels(titles: list[str], units: list[str]) -> list[dict[str, str]]:
             kind = "misc"
         channels.append({"label": title, "type": kind, "unit": unit})
     return channels
-
-
-def _notes(channels: list[dict[str, str]], passed_over: list[str]) -> list[str]:
-    titles = [channel["label"] for channel in channels]
-    found = sensors([canonical(title) for title in titles], channels)
-    others = [title for title, sensor in zip(titles, found, strict=True) if sensor not in ("scalp", "eog")]
-    notes = []
-    if others:
-        notes.append(
-            f"These columns are kept, but not taken for EEG: {listing(others)}. If one is EEG, give it the name of "
-            "its site with eeg.rename in a rig."
-        )
-    if passed_over:
-        notes.append(f"These columns hold neither samples nor events: {listing(passed_over)}.")
-    return notes
 
 
 def _events(cells: pd.Series) -> list[Event]:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from protocols.errors import OculabError
+from analysis.reading.description import NoSamples
+from protocols.errors import OculabError, counted
 from protocols.rig.streams import MAX_CHANNELS
 from protocols.rig.units import seconds_per, volts_per
 
@@ -60,9 +61,15 @@ def _n_numbers(cells: list[str]) -> int:
 def find_layout(path: Path, all_lines: list[str]) -> Layout | None:
     """Find the separator from some lines well below the top, and the header by going up from there."""
     lines = all_lines[:_FIRST_LINES]
-    body = [line for line in lines if line.strip()][-_LEAST_ROWS - 1 : -1]
+    filled = [line for line in lines if line.strip()]
+    body = filled[-_LEAST_ROWS - 1 : -1]
     if len(body) < _LEAST_ROWS:
-        return None
+        if len(all_lines) > _FIRST_LINES or path.suffix.lower() == ".txt":  # It may be anything but a table.
+            return None
+        raise NoSamples(
+            f"{path} has only {counted(len(filled), 'line')}, too few for a table of samples. "
+            "Give the file with the signals, or export it again."
+        )
     for separator in (*_SEPARATORS, "\0"):
         n_numbers, _ = Counter(_n_numbers(_split(line, separator)) for line in body).most_common(1)[0]
         is_in_all = all(separator in line or _BEGINS_WITH_WORD.match(line) for line in body)  # A footer may lack it.

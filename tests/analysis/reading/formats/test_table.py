@@ -88,6 +88,21 @@ def test_other_numbers_than_electrodes_are_kept_but_are_no_eeg(tmp_path, electro
     assert "not taken for EEG: mastoid, gaze_x" in " ".join(oculab.inspect(path).notes)
 
 
+def test_a_column_that_the_rig_names_or_ignores_is_no_longer_told_of(tmp_path):
+    path = saved(tmp_path, text(WITH_TIME.assign(back=SIGNALS["Fp1"], load=3 * SECONDS, subject=12)))
+    rig = tmp_path / "rig.toml"
+    rig.write_text('[eeg]\nrename = { back = "Oz" }\nignore = ["subject"]\n', encoding="utf-8")
+    settings = {"read": {"rig": rig}}
+    assert oculab.read_raw(path, settings=settings).get_channel_types("Oz") == ["eeg"]
+    assert "not taken for EEG: load." in " ".join(oculab.inspect(path, settings=settings).notes)
+
+
+@pytest.mark.parametrize("n_rows", [0, 1, 9])
+def test_a_table_with_hardly_any_rows_is_refused_as_too_short(tmp_path, n_rows):
+    with pytest.raises(oculab.OculabError, match=f"has only {n_rows + 1} lines?, too few"):
+        oculab.read_raw(saved(tmp_path, text(WITH_TIME[:n_rows])))
+
+
 def test_electrodes_of_any_name_are_eeg_if_no_column_has_a_usual_one(tmp_path):
     table = WITH_TIME.set_axis(["front", "back", "red", "blue", "time"], axis=1).assign(trial=SECONDS // 1, pupil=3)
     assert oculab.read_raw(saved(tmp_path, text(table))).get_channel_types() == ["eeg"] * 4 + ["misc"] * 2
