@@ -30,7 +30,9 @@ def with_trigger_events(description: Description, eeg: Eeg) -> Description:
             notes.append(f"Channel {label}: {'; '.join(remarks)}.")
         if not description.lists_triggers:
             # Of several channels that are one line each, the name says more than the code.
-            by_name = len(found) > 1 and not is_announced and len({code for _, code in codes.onsets}) == 1
+            own = {code for _, code in codes.onsets}
+            others = {code for other in found.values() if other is not codes for _, code in other.onsets}
+            by_name = len(found) > 1 and len(own) == 1 and (not is_announced or own <= others)
             events += [Event(label if by_name else str(code), sample, source=label) for sample, code in codes.onsets]
             events += [Event(f"button/line {line}", sample, source=label) for sample, line in codes.presses]
         channels[column] = channels[column] | {"type": "stim", "unit": ""}
@@ -44,13 +46,14 @@ def with_trigger_events(description: Description, eeg: Eeg) -> Description:
 def _trigger_channels(description: Description, eeg: Eeg) -> dict[int, Codes]:
     """Return the codes by column. If the rig names trigger channels, no others are looked for."""
     labels = list(eeg.labels) if len(eeg.labels) == len(description.info.channels) else description.info.labels
+    already_read = {event.source for event in description.events}  # A table's column of codes is no channel.
     try:
-        named = [find_channel(name, labels) for name in eeg.trigger_channels]
+        named = [find_channel(name, labels) for name in eeg.trigger_channels if name not in already_read]
     except OculabError as error:
         raise OculabError(f"eeg.trigger_channels does not fit {description.path}. {error}") from None
     roles = {eeg.photodiode, eeg.microphone, eeg.audio}
     found = {}
-    for column in named or range(len(labels)):
+    for column in named if eeg.trigger_channels else range(len(labels)):
         if named or labels[column] not in roles:
             channel = description.info.channels[column] | {"label": labels[column]}
             codes = find_codes(channel, description.samples[:, column], description.info.sfreq, bool(named))

@@ -33,7 +33,7 @@ def sensors(names: Sequence[str], channels: Sequence[Mapping[str, str]]) -> list
     types = [channel.get("type", "").lower() for channel in channels]
     any_typed_eeg = any("eeg" in stated for stated in types)
     found = [
-        _sensor(name, stated, channel.get("unit", ""), any_typed_eeg)
+        _sensor(name, stated, channel, any_typed_eeg)
         for name, stated, channel in zip(names, types, channels, strict=True)
     ]
     if "scalp" in found:
@@ -42,13 +42,14 @@ def sensors(names: Sequence[str], channels: Sequence[Mapping[str, str]]) -> list
     return ["scalp" if sensor == "socket" else sensor for sensor in found]
 
 
-def _sensor(name: str, stated: str, unit: str, any_typed_eeg: bool) -> Sensor:
+def _sensor(name: str, stated: str, channel: Mapping[str, str], any_typed_eeg: bool) -> Sensor:
     """Classify one channel. Its name counts too, since many senders and most files give every channel the type EEG."""
     if name in _BY_NAME:
         return _BY_NAME[name]
-    if _OTHER.match(stated) or _OTHER.match(name) or is_other_quantity(unit):
+    if _OTHER.match(stated) or _OTHER.match(name) or is_other_quantity(channel.get("unit", "")):
         return "other"
-    if _EOG.match(stated) or _EOG.match(name):
+    # The name of a channel with the label "EOG left" is only "left".
+    if _EOG.match(stated) or _EOG.match(name) or channel.get("label", "").startswith(f"EOG {name}"):
         return "eog"
     if stated == "exg" or _SOCKET.match(name):
         return "socket"

@@ -68,7 +68,7 @@ def find_layout(path: Path, all_lines: list[str]) -> Layout | None:
             return None
         raise NoSamples(
             f"{path} has only {counted(len(filled), 'line')}, too few for a table of samples. "
-            "Give the file with the signals, or export it again."
+            "Give the file with the signals, with one row for each sample."
         )
     for separator in (*_SEPARATORS, "\0"):
         n_numbers, _ = Counter(_n_numbers(_split(line, separator)) for line in body).most_common(1)[0]
@@ -125,8 +125,8 @@ def _is_unit(cell: str) -> bool:
     return unit in ("", "-", "a.u.") or seconds_per(unit) is not None or volts_per(unit) is not None
 
 
-def read_cells(path: Path, lines: list[str], layout: Layout) -> Cells:
-    """Split the rows of samples into cells."""
+def read_cells(path: Path, lines: list[str], layout: Layout, as_text: list[int]) -> Cells:
+    """Split the rows of samples into cells. The columns `as_text` stay as written, so that 01 and 001 differ."""
     separator = layout.separator
     rows, after_text = _rows_of_samples(lines, layout)
     # A whole line ends with a line break, or at least has as many cells and numbers as those before it.
@@ -146,6 +146,9 @@ def read_cells(path: Path, lines: list[str], layout: Layout) -> Cells:
             index_col=False,
             skipinitialspace=True,
             low_memory=False,
+            dtype=dict.fromkeys(as_text, str),
+            keep_default_na=False,  # "NA" and "None" may be the names of conditions.
+            na_values=["", "nan", "NaN"],
         )
     except ValueError as error:
         row = re.search(r"line (\d+)", str(error))

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.reading.formats.table_cells import numbers_in
 from protocols.errors import OculabError
 from protocols.rig.units import seconds_per
-from protocols.xdf.timing import Timing, regular_timing
+from protocols.xdf.timing import Gap, Timing, regular_timing
 
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\b(?:sfreq|fs|srate|abtastrate)|^\W*(?:freq\w*|rate))"
@@ -25,6 +25,9 @@ _GIVEN_RATE_TOLERANCE = 0.02
 _CRYSTAL_TOLERANCE = 2e-4  # An amplifier's clock differs from the computer's by less than this share.
 _LEAST_KNOWN_SHARE = 0.9
 _COARSE_S = 0.5  # Times that advance by steps of this size were cut to whole seconds.
+_STEP_TOLERANCE = 0.1  # Steps of a column are alike if they differ by less than this share of the usual step.
+_LEAST_STEADY_SHARE = 0.8
+_MOST_LOST_SHARE = 0.25
 
 
 def column_timing(cells: pd.Series, unit: str, given_sfreq: float | None) -> Timing | None:
@@ -40,8 +43,69 @@ def column_timing(cells: pd.Series, unit: str, given_sfreq: float | None) -> Tim
     unit_s = seconds_per(unit) or _guess_unit(numbers, given_sfreq)
     if not unit_s:
         return None
-    timing = regular_timing(_spread_over_seconds(numbers * unit_s))
-    return timing if timing.sfreq else None
+    times = _spread_over_seconds(numbers * unit_s)
+    timing = regular_timing(times)
+    if not timing.sfreq:
+        return None
+    exact = _exact_timing(times)
+    # A rate that is far above the average comes from samples that were stamped in bursts.
+    return exact if exact and timing.sfreq > (1 - _MOST_LOST_SHARE) * exact.sfreq else timing
+
+
+def _exact_timing(times: np.ndarray) -> Timing | None:
+    """Return the timing of a column that advances by one period, or by several where rows were lost. Else None.
+
+    Rows that are lost in every second look like a lower rate to `regular_timing`, which has to allow for jitter.
+    """
+    steps = np.diff(times)
+    usual = np.median(steps)
+    if usual <= 0:
+        return None
+    is_single = np.abs(steps / usual - 1) < _STEP_TOLERANCE
+    if is_single.all() or is_single.mean() < _LEAST_STEADY_SHARE:
+        return None
+    period = steps[is_single].mean()
+    jumps = np.flatnonzero(~is_single)
+    n_periods = steps[jumps] / period
+    is_whole = np.abs(n_periods - n_periods.round()) < _STEP_TOLERANCE
+    # Rounded to milliseconds, the times of 960 Hz also advance by one step or by two.
+    may_be_rounding = n_periods.max() < 2.5 and abs(np.log10(period) - round(np.log10(period))) < 1e-3
+    if n_periods.min() < 1.5 or is_whole.mean() < _LEAST_STEADY_SHARE or may_be_rounding:
+        return None
+    return Timing(times, float(1 / period), [Gap(int(jump) + 1, float(steps[jump] - period)) for jump in jumps])
+
+
+def require_continuous(path: Path, title: str, cells: pd.Series) -> None:
+    """Refuse a column of times that runs backwards, or that begins again and again before an event."""
+    times = numbers_in(cells)
+    steps = np.diff(times)
+    if (steps < 0).mean() > _LEAST_STEADY_SHARE:
+        raise OculabError(f"The times in {path} run backwards. Sort its rows by the column {title}, smallest first.")
+    restarts = times[1:][steps < 0]
+    if len(restarts) > 1 and times[0] < 0 and (restarts == times[0]).all():
+        raise OculabError(
+            f"{path} holds epochs, not a continuous recording: its column {title} begins {len(restarts) + 1} times "
+            f"at {times[0]:g}. Give the recording that they were cut from."
+        )
+
+
+def jumps_in(cells: pd.Series, may_wrap: bool) -> list[int]:
+    """Return the rows at which a column that counts steadily skips or begins anew.
+
+    If it `may_wrap`, as a counter of eight bits does, it does not skip from its largest value to its smallest.
+    """
+    counts = numbers_in(cells)
+    steps = np.diff(counts)
+    known = np.isfinite(steps)
+    if not known.any():
+        return []
+    usual = np.median(steps[known])
+    is_jump = np.abs(steps - usual) > usual / 2
+    if usual <= 0 or is_jump.mean() > 1 - _LEAST_STEADY_SHARE:
+        return []
+    if may_wrap:
+        is_jump &= steps != np.nanmin(counts) - np.nanmax(counts)
+    return (np.flatnonzero(is_jump) + 1).tolist()
 
 
 def _with_all_times(times: np.ndarray, rows: np.ndarray, n_rows: int) -> np.ndarray:

@@ -47,6 +47,22 @@ def test_the_light_aligns_a_file_whose_triggers_never_came(tmp_path):
     assert quality.triggers[0] == quality.triggers[1] > 10
 
 
+def test_a_table_is_aligned_by_a_column_of_codes_or_by_a_column_for_each_line(tmp_path):
+    folder = record(tmp_path, balls(run_s=40.0), external(montage="biosemi16"))
+    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
+    codes = np.zeros(raw.n_times, int)
+    for mark in raw.annotations:
+        codes[round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:])
+    lines = {f"Trigger{bit + 1}": codes >> bit & 1 for bit in range(7)}
+    mostly_empty = {title: np.where(line, "1", "") for title, line in lines.items()}
+    expected = load_recording(folder, ReadSettings())
+    for columns in ({"marker": codes}, lines, mostly_empty):
+        raw.to_data_frame().round(3).assign(**columns).to_csv(tmp_path / "eeg.csv", index=False)
+        found = load_recording(folder, ReadSettings(eeg_files=[str(tmp_path / "eeg.csv")]))
+        assert found.quality.triggers == expected.quality.triggers
+        assert np.allclose(found.times, expected.times, rtol=0, atol=0.002)
+
+
 def test_a_file_that_was_paused_is_aligned_part_by_part_from_its_trigger_channel(tmp_path):
     folder = record(tmp_path, balls(run_s=120.0), external())
     raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")

@@ -3,18 +3,11 @@ import pandas as pd
 import pytest
 
 import oculab
-from tests.files import NAMES, SFREQ, forehead
+from tests.files import NAMES, SFREQ
+from tests.tables import SECONDS, SIGNALS, VOLTS, WITH_TIME, saved, text
 
-VOLTS = forehead(8)
-SECONDS = np.arange(VOLTS.shape[1]) / SFREQ
-SIGNALS = pd.DataFrame(1e6 * VOLTS.T, columns=NAMES).round(3)
 LATE = pd.Timestamp("2024-03-05 23:59:57") + pd.to_timedelta(SECONDS, "s")
-WITH_TIME = SIGNALS.assign(time=SECONDS)
 NOTES = np.select([SECONDS == 1, SECONDS == 2], ["go", "left, then right"], "")
-
-
-def text(table, **options):
-    return table.to_csv(**{"index": False, "lineterminator": "\n"} | options)
 
 
 LAYOUTS = {
@@ -71,11 +64,6 @@ def test_missing_rows_a_cut_end_and_a_missing_header_are_told(tmp_path):
         oculab.read_raw(path)
 
 
-def saved(tmp_path, content):
-    (tmp_path / "eeg.csv").write_text(content, encoding="utf-8")
-    return tmp_path / "eeg.csv"
-
-
 @pytest.mark.parametrize("electrodes", [NAMES, ["AFF1h", "B12", "Fp1-F7", "EEG 4"], ["Ch1", "Ch2", "Ch3", "Ch4"]])
 def test_other_numbers_than_electrodes_are_kept_but_are_no_eeg(tmp_path, electrodes):
     others = {"gaze_x": 960 + SECONDS, "x1": SECONDS**2, "CQ.AF7": 4, "load": 3 * SECONDS, "subject": 12}
@@ -101,6 +89,11 @@ def test_a_column_that_the_rig_names_or_ignores_is_no_longer_told_of(tmp_path):
 def test_a_table_with_hardly_any_rows_is_refused_as_too_short(tmp_path, n_rows):
     with pytest.raises(oculab.OculabError, match=f"has only {n_rows + 1} lines?, too few"):
         oculab.read_raw(saved(tmp_path, text(WITH_TIME[:n_rows])))
+
+
+def test_a_label_that_begins_with_eog_is_no_eeg(tmp_path):
+    table = WITH_TIME.set_axis(["Cz", "Pz", "EOG vertical", "EOG left", "time"], axis=1)
+    assert oculab.read_raw(saved(tmp_path, text(table))).get_channel_types() == ["eeg", "eeg", "eog", "eog"]
 
 
 def test_electrodes_of_any_name_are_eeg_if_no_column_has_a_usual_one(tmp_path):
