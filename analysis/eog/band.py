@@ -202,9 +202,10 @@ def _find_rows(recording: Recording, settings: EogSettings) -> list[int]:
     try:
         rows = [find_channel(name, recording.ch_names) for name in names]
     except OculabError as error:
-        raise OculabError(
-            f"{error} Name the four forehead electrodes, from left to right, with --forehead A,B,C,D."
-        ) from None
+        advice = "Name the four forehead electrodes, from left to right, with --forehead A,B,C,D."
+        if len(recording.rows("eeg")) < len(names):
+            advice += " For ready-made EOG channels, use oculab.find_blinks and oculab.find_saccades in Python."
+        raise OculabError(f"{error} {advice}") from None
     if settings.reference:
         rows.append(find_channel(settings.reference, recording.ch_names))
     if len(set(rows)) < len(rows):

@@ -45,7 +45,10 @@ def select(text: str, events: pd.DataFrame, known: Collection[str]) -> np.ndarra
     if names:
         return events["event"].isin(names).to_numpy()
     if text not in events and not re.search(r"[=<>`(&|~]|\b(and|or|not|in)\b", text):
-        raise UnknownName(f"there is no event or column '{text}'. {did_you_mean(text, known)}")
+        hint = did_you_mean(text, known)
+        if text.lower().startswith("bad"):
+            hint = f"As in MNE, a label that begins with 'bad' marks bad data, so give it another name. {hint}"
+        raise UnknownName(f"there is no event or column '{text}'. {hint}")
     try:
         return _Query(text, events, known).mask()
     except (SyntaxError, RecursionError, MemoryError):

@@ -23,6 +23,7 @@ from protocols.rig.settings import load_rig
 _NAME_IN_MESSAGES = Path("The Raw")
 _UNIT_TEST_SAMPLES = 20_000
 _IMPLAUSIBLE_STEP_V = 5e-3
+_IMPLAUSIBLE_RANGE_V = 3e-6  # An amplifier's own noise spans more than this.
 
 
 def _describe(raw: Any, names: Sequence[str] | None) -> Description:
@@ -72,8 +73,11 @@ def plain_signals(raw: Any, specs: Sequence[str]) -> tuple[np.ndarray, list[tupl
             glitches.update(start + sample for sample in mend_glitches(channel[start:stop]))
     warnings = [f"{name} is marked bad, and was used as it is." for name in description.bads]
     for name, channel in zip(labels, data, strict=True):
-        if not np.ptp(np.concatenate([channel[start:stop] for start, stop in spans])):
+        range_v = np.ptp(np.concatenate([channel[start:stop] for start, stop in spans]))
+        if not range_v:
             warnings.append(f"{name} is flat.")
+        elif range_v < _IMPLAUSIBLE_RANGE_V:
+            warnings.append(f"{name} spans only {range_v * 1e6:.2g} µV: its unit is wrong, or it is not connected.")
     warnings += unit_warnings(data)
     if glitches:
         warnings.append(glitches_mended(sorted(glitches), sfreq))

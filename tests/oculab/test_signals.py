@@ -23,6 +23,20 @@ def test_extract_eog_gives_what_the_command_saves_on_the_inputs_own_samples(tmp_
     assert np.array_equal(*(mne.events_from_annotations(each, verbose="error")[0] for each in (eog, raw)))
 
 
+def test_blinks_in_a_channel_whose_unit_is_far_too_small_come_with_a_warning():
+    raw = files.Take().raw()
+    assert not oculab.find_blinks(raw, "Fp1").attrs["warnings"]
+    raw.apply_function(lambda volts: volts / 1000, "Fp1")
+    assert "its unit is wrong" in oculab.find_blinks(raw, "Fp1").attrs["warnings"][0]
+
+
+def test_ready_made_eog_channels_are_sent_to_the_functions_that_take_them(tmp_path):
+    raw = files.Take().raw().pick(["AF7", "Fp1"]).rename_channels({"AF7": "HEOG", "Fp1": "VEOG"})
+    raw.save(tmp_path / "eog_raw.fif", verbose="error")
+    with pytest.raises(oculab.OculabError, match="find_blinks"):
+        oculab.analyze_eog(tmp_path / "eog_raw.fif", out=tmp_path / "out")
+
+
 def test_balls_epochs_end_before_the_feedback_and_decode_as_the_command_does(balls_session, intent_result):
     epochs = oculab.read_epochs(balls_session)
     assert epochs.tmax < 0

@@ -60,6 +60,7 @@ def test_a_confound_is_named_in_the_verdict(tmp_path, differ):
     ("change", "words"),
     [
         ({"a": "aa"}, "no event or column 'aa'"),
+        ({"a": "bad word"}, "marks bad data"),
         ({"channels": ["Pzz"]}, "Did you mean 'Pz'"),
         ({"window_s": [300.0, 500.0]}, "in seconds"),
         ({"window_s": [0.5, 1.5]}, "events.epoch_s"),
