@@ -3,6 +3,8 @@ import subprocess
 import sys
 from unittest.mock import patch
 
+import pytest
+
 import oculab
 from analysis.study.jobs import Job, run_jobs
 from tests.support import balls, faulty, record, wait_for
@@ -46,7 +48,9 @@ def test_dask_gives_the_same_results_although_a_worker_is_killed(tmp_path):
     assert here.read_bytes() == (tmp_path / "dask" / "scores.tsv").read_bytes()
 
 
-def test_a_worker_that_dies_costs_only_the_session_that_kills_it(tmp_path):
+# One at a time: with both, either may end the workers before the other has begun.
+@pytest.mark.parametrize(("kills", "outcome"), [("once", "once"), ("always", "want of memory")])
+def test_a_worker_that_dies_costs_only_the_session_that_kills_it(tmp_path, kills, outcome):
     def run_job(job):
         is_first = not job.out.exists()
         job.out.touch()
@@ -54,8 +58,8 @@ def test_a_worker_that_dies_costs_only_the_session_that_kills_it(tmp_path):
             os._exit(1)
         return job.key
 
-    jobs = [Job(tmp_path, tmp_path / key, key, "", "") for key in ("a", "once", "always", "b")]
+    jobs = [Job(tmp_path, tmp_path / key, key, "", "") for key in ("a", kills, "b")]
     with patch("joblib.cpu_count", return_value=2):
-        outcomes = list(run_jobs(run_job, jobs, 2, None))
-    assert outcomes[:2] + outcomes[3:] == ["a", "once", "b"]
-    assert "memory" in outcomes[2]
+        before, killer, after = run_jobs(run_job, jobs, 2, None)
+    assert (before, after) == ("a", "b")
+    assert outcome in killer
