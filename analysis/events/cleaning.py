@@ -28,6 +28,7 @@ _OFF_MIDLINE_M = 0.01
 _JUMP_V = 3e-3
 _JUMP_S = 0.1  # This is a whole number of cycles of any mains hum.
 _WILD_MARGIN_S = 0.4
+_DRIFT_BLOCK_S = 10
 
 
 @dataclass
@@ -108,9 +109,9 @@ def clean(recording: Recording, eyes: Eyes, span: slice, settings: EventsSetting
 
 
 def _level_wild_stretches(recording: Recording, row: int) -> np.ndarray:
-    """Hold a channel level where it jumps by millivolts, in place, and return a mask of those samples.
+    """Let a channel only drift on where it jumps by millivolts, in place, and return a mask of those samples.
 
-    A high-pass would spread such a jump over the good minute on either side of it.
+    A high-pass would spread such a jump over the good minute on either side of it, and so it would a bend in the drift.
     """
     signal = recording.data[row]
     lag = max(1, round(_JUMP_S * recording.sfreq))
@@ -122,9 +123,16 @@ def _level_wild_stretches(recording: Recording, row: int) -> np.ndarray:
         return is_jump
     is_wild: np.ndarray = ndimage.maximum_filter1d(is_jump, 2 * round(_WILD_MARGIN_S * recording.sfreq) + 1)
     steps = np.diff(signal, prepend=signal[0])
-    steps[is_wild] = 0
+    steps[is_wild] = _usual_drift(steps[~is_wild], recording.sfreq)
     signal[:] = np.cumsum(steps, dtype=float)
     return is_wild
+
+
+def _usual_drift(steps: np.ndarray, sfreq: float) -> float:
+    """Return the median drift a sample over blocks of `steps`, or 0 if they do not fill one block."""
+    length = round(_DRIFT_BLOCK_S * sfreq)
+    blocks = steps[: len(steps) // length * length].reshape(-1, length)
+    return float(np.median(blocks.mean(axis=1, dtype=float))) if len(blocks) else 0.0
 
 
 def _leads(recording: Recording, roles: Roles, info: Any) -> dict[str, np.ndarray]:

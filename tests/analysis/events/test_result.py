@@ -21,6 +21,16 @@ SITES = ("F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2")
 BUMP_UV = 10 * np.exp(-0.5 * (np.linspace(-0.1, 0.1, 21) / 0.06) ** 2).mean()
 
 
+def test_steady_drift_changes_no_epoch_beside_a_lost_cap(tmp_path):
+    def epochs(drift_v_s):
+        raw = with_waves(mixed(), {}, seconds=200, names=SITES)
+        raw._data += drift_v_s * raw.times
+        raw._data[:, 12_600:] += np.random.default_rng(SEED).normal(0.4, 0.05, raw._data[:, 12_600:].shape)
+        return oculab.read_epochs(saved(raw, tmp_path), cleaned=True, settings=planned()).get_data()
+
+    assert np.abs(epochs(2e-4) - epochs(0.0)).max() < 1e-6
+
+
 def test_a_wave_is_recovered_through_drift_a_bad_channel_and_a_lost_cap(tmp_path):
     onsets = mixed()
     raw = with_waves(onsets, {"a": (10, 0.4)}, seconds=400, names=SITES)
