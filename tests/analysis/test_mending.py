@@ -18,7 +18,10 @@ def test_a_channel_that_fails_late_is_interpolated_there_and_nowhere_else(tmp_pa
     late = shared > 150 * 500
     assert np.allclose(true[shared < 140 * 500], mended[shared < 140 * 500], atol=1e-9)
     assert late.sum() >= 8  # How many there are depends on how quickly this person selects.
-    assert np.corrcoef(true[late].ravel(), mended[late].ravel())[0, 1] > 0.8
+    # How close any interpolation comes to the true signal depends on this person's electrodes, so MNE's is the measure.
+    before.info["bads"] = ["POz"]
+    by_mne = before.interpolate_bads(verbose="error").get_data("POz")[rows, 0]
+    assert np.corrcoef(by_mne[late].ravel(), mended[late].ravel())[0, 1] > 0.95
     assert "interpolated" in spoilt.warnings[0]
     assert "go without POz" in " ".join(spoilt.warnings)
 

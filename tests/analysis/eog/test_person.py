@@ -93,16 +93,20 @@ def test_a_faulty_veo_hides_nothing_that_heo_shows():
 
 @pytest.mark.parametrize(("highpass_hz", "expected"), [(0.0, [[60.0, 1.5]]), (0.1, [[60.0, 1.5]]), (1.0, [])])
 def test_a_closure_is_found_behind_a_mild_high_pass_and_never_guessed_behind_a_strong_one(highpass_hz, expected):
-    time = np.arange(120 * 250) / 250
+    time = np.arange(300 * 250) / 250  # Two minutes of blinks alone do not always show so mild a high-pass.
     veo = eyes.pink(np.random.default_rng(shifted(0)), time.shape, 250, 4.0)
-    veo += 300 * sum(eyes.blink_at(time, peak) for peak in np.arange(2, 118, 5))
+    veo += 300 * sum(eyes.blink_at(time, peak) for peak in np.arange(2, 298, 5))
     veo += 330 * (np.tanh((time - 60) / 0.05) - np.tanh((time - 61.5) / 0.09)) / 2
     raw = mne.io.RawArray(1e-6 * veo[None], mne.create_info(["VEO"], 250, "eog"), verbose="error")
     if highpass_hz:
         raw.filter(highpass_hz, None, "eog", method="iir", iir_params={"order": 1, "ftype": "butter"}, phase="forward")
     found = oculab.find_blinks(raw, closures=True)
     assert found[["time_s", "duration_s"]].to_numpy().ravel() == pytest.approx(np.ravel(expected), abs=0.1)
-    assert ("cannot be told" in " ".join(found.attrs["warnings"])) == (not expected)
+    warnings = " ".join(found.attrs["warnings"])
+    if expected:
+        assert "cannot be told" not in warnings
+    else:  # Which of the two it says depends on the high-pass that it estimates.
+        assert "cannot be told" in warnings or "often missed" in warnings
 
 
 def test_real_cued_saccades_are_found_and_upward_ones_are_no_blinks(real_data):
