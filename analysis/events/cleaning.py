@@ -111,7 +111,7 @@ def clean(recording: Recording, eyes: Eyes, span: slice, settings: EventsSetting
 def _level_wild_stretches(recording: Recording, row: int) -> np.ndarray:
     """Let a channel only drift on where it jumps by millivolts, in place, and return a mask of those samples.
 
-    A high-pass would spread such a jump over the good minute on either side of it, and so it would a bend in the drift.
+    A high-pass would spread such a jump, or a bend in the drift, over the good minute on either side of it.
     """
     signal = recording.data[row]
     lag = max(1, round(_JUMP_S * recording.sfreq))

@@ -54,7 +54,8 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
     for column in _titled(titles, _CHANNEL_TITLE):
         _refuse_long_format(path, titles[column], table[column])
 
-    time_column, timing = _first_timing(path, table, titles, layout.units, given_sfreq)
+    times = {column: numbers_in(table[column]) for column in _titled(titles, _TIME_TITLE)}
+    time_column, timing = _first_timing(path, table, times, titles, layout.units, given_sfreq)
     notes = [f"The times are from the column {time_column}."] if timing else []
     sfreq = sampling_rate(path, given_sfreq, lines[: layout.first_row], timing)
     signals, events = _signals_and_events(path, table, titles, notes)
@@ -65,7 +66,7 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
         info=StreamInfo("", "EEG", channels, sfreq),
         samples=np.column_stack(list(signals.values())),
         true_sfreq=timing.sfreq if timing else None,
-        gaps=timing.gaps if timing else _gaps_without_times(table, titles, after_text),
+        gaps=timing.gaps if timing else _gaps_without_times(table, times, titles, after_text),
         events=events,
         guesses_types=True,
         notes=notes,
@@ -82,26 +83,32 @@ def _titled(titles: list[str], pattern: re.Pattern[str]) -> list[int]:
 
 
 def _first_timing(
-    path: Path, table: pd.DataFrame, titles: list[str], units: list[str], given_sfreq: float | None
+    path: Path,
+    table: pd.DataFrame,
+    times: dict[int, np.ndarray],
+    titles: list[str],
+    units: list[str],
+    given_sfreq: float | None,
 ) -> tuple[str, Timing | None]:
-    """Return the title and the timing of the first column of times that gives a rate."""
-    columns = _titled(titles, _TIME_TITLE)
-    for column in columns:
-        if timing := column_timing(table[column], units[column] or titles[column], given_sfreq):
-            require_continuous(path, titles[column], table[column])
+    """Return the title and the timing of the first column of times that gives a rate. `times` has them as numbers."""
+    for column, numbers in times.items():
+        if timing := column_timing(table[column], numbers, units[column] or titles[column], given_sfreq):
+            require_continuous(path, titles[column], numbers)
             return titles[column], timing
-    for column in columns:
-        require_continuous(path, titles[column], table[column])
+    for column, numbers in times.items():
+        require_continuous(path, titles[column], numbers)
     return "", None
 
 
-def _gaps_without_times(table: pd.DataFrame, titles: list[str], after_text: list[int]) -> list[Gap]:
+def _gaps_without_times(
+    table: pd.DataFrame, times: dict[int, np.ndarray], titles: list[str], after_text: list[int]
+) -> list[Gap]:
     """Find gaps where a counter jumps, and where text stood, since two recordings may have been put together there."""
     rows = set(after_text)
-    for column in _titled(titles, _TIME_TITLE):
-        rows.update(jumps_in(table[column], may_wrap=False))
+    for numbers in times.values():
+        rows.update(jumps_in(numbers, may_wrap=False))
     for column in _titled(titles, _INDEX_TITLE):
-        rows.update(jumps_in(table[column], may_wrap=True))
+        rows.update(jumps_in(numbers_in(table[column]), may_wrap=True))
     return [Gap(row, math.nan) for row in sorted(rows)]
 
 
@@ -150,7 +157,8 @@ def _signals_and_events(
 
 def _content(path: Path, title: str, cells: pd.Series, trial_starts: np.ndarray) -> EventColumn | np.ndarray | None:
     """Return a column's events or its samples, or None if it holds neither."""
-    if EVENT_TITLE.fullmatch(title):
+    is_named = EVENT_TITLE.fullmatch(title)
+    if is_named:
         if events := events_in(cells, trial_starts):
             return EventColumn(title, events)
         if cells.nunique() < 2:
@@ -159,7 +167,7 @@ def _content(path: Path, title: str, cells: pd.Series, trial_starts: np.ndarray)
     numeric_share = np.isfinite(values).mean()
     if numeric_share:
         require_readable(path, title, cells, values)
-    if numeric_share < _LEAST_NUMERIC_SHARE and (events := events_in(cells, trial_starts)):
+    if not is_named and numeric_share < _LEAST_NUMERIC_SHARE and (events := events_in(cells, trial_starts)):
         return EventColumn(title, events)
     return values if numeric_share > _LEAST_SIGNAL_SHARE else None
 

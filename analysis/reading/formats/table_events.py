@@ -12,6 +12,9 @@ EVENT_TITLE = re.compile(
     r"(event|marker|annotation|label|trigger|stim\w*|comment|note)s?(\b|_|type|val|id|code).*", re.IGNORECASE
 )
 _MOST_EVENT_SHARE = 0.25
+# A column is a piece of signal if it gives this many numbers, and over this share of them in neighbouring rows.
+_LEAST_SIGNAL_VALUES = 20
+_LEAST_ADJACENT_SHARE = 0.8
 _EMPTY = ("", "nan")
 # One of these means "no event" if it is what the column holds most often. Otherwise it is a label like any other.
 _AT_REST = ("0", "-1", "255", "false", "n/a", "na", "none", "null", "-")
@@ -75,9 +78,9 @@ def _labels(cells: pd.Series) -> np.ndarray:
 
 def _is_piece_of_signal(events: list[Event]) -> bool:
     """A sensor that was on for a short time gives a new number in nearly every row of that time."""
-    if len(events) < 20 or not all(_NUMBER.fullmatch(event.label) for event in events):
+    if len(events) < _LEAST_SIGNAL_VALUES or not all(_NUMBER.fullmatch(event.label) for event in events):
         return False
-    return bool((np.diff([event.sample for event in events]) == 1).mean() > 0.8)
+    return bool((np.diff([event.sample for event in events]) == 1).mean() > _LEAST_ADJACENT_SHARE)
 
 
 def split_off_details(columns: list[EventColumn]) -> tuple[list[EventColumn], list[EventColumn]]:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analysis.reading.formats.table_cells import numbers_in
 from protocols.errors import OculabError
 from protocols.rig.units import seconds_per
 from protocols.xdf.timing import Gap, Timing, regular_timing
@@ -30,9 +29,8 @@ _LEAST_STEADY_SHARE = 0.8
 _MOST_LOST_SHARE = 0.25
 
 
-def column_timing(cells: pd.Series, unit: str, given_sfreq: float | None) -> Timing | None:
+def column_timing(cells: pd.Series, numbers: np.ndarray, unit: str, given_sfreq: float | None) -> Timing | None:
     """Return what a column of times gives, or None if they do not advance as the samples of EEG do."""
-    numbers = numbers_in(cells)
     if not np.isfinite(numbers).any():
         numbers = _clock_seconds(cells.astype("string").str.strip())
         unit = "s"
@@ -75,9 +73,8 @@ def _exact_timing(times: np.ndarray) -> Timing | None:
     return Timing(times, float(1 / period), [Gap(int(jump) + 1, float(steps[jump] - period)) for jump in jumps])
 
 
-def require_continuous(path: Path, title: str, cells: pd.Series) -> None:
+def require_continuous(path: Path, title: str, times: np.ndarray) -> None:
     """Refuse a column of times that runs backwards, or that begins again and again before an event."""
-    times = numbers_in(cells)
     steps = np.diff(times)
     if (steps < 0).mean() > _LEAST_STEADY_SHARE:
         raise OculabError(f"The times in {path} run backwards. Sort its rows by the column {title}, smallest first.")
@@ -89,12 +86,11 @@ def require_continuous(path: Path, title: str, cells: pd.Series) -> None:
         )
 
 
-def jumps_in(cells: pd.Series, may_wrap: bool) -> list[int]:
+def jumps_in(counts: np.ndarray, may_wrap: bool) -> list[int]:
     """Return the rows at which a column that counts steadily skips or begins anew.
 
     If it `may_wrap`, as a counter of eight bits does, it does not skip from its largest value to its smallest.
     """
-    counts = numbers_in(cells)
     steps = np.diff(counts)
     known = np.isfinite(steps)
     if not known.any():
