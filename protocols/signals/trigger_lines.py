@@ -5,12 +5,16 @@ Lines are numbered from 1, so line 1 has the value 1, and line 8 the value 128.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from protocols.errors import listing
 from protocols.rig.channels import AUDIO, COUNTER, GAZE_CHANNELS, MICROPHONE, PHOTODIODE, canonical, is_site
+from protocols.signals.trigger_voltage import pulses_in_voltage
+
+OTHER_SIGNALS = (PHOTODIODE, MICROPHONE, AUDIO, COUNTER, *GAZE_CHANNELS)
+"""Channels that may look like trigger channels, and are none."""
 
 _TRIGGER_TYPE = re.compile(r"stim|trig|marker|din", re.IGNORECASE)
 _TRIGGER_LABEL = re.compile(r"(status|trig(ger)?s? ?\d*|trg|triggerstream|markers?|sti ?(014|101)|din)$", re.IGNORECASE)
@@ -28,6 +32,12 @@ _SETTLING_S = 0.001  # Lines do not all switch at once. A value that lasts this 
 # A line is a button if it usually stays on for this long, and this many times as long as the quickest line.
 _LEAST_PRESS_S = 0.045
 _TIMES_THE_PULSE = 3
+_LEAST_RETURN_SHARE = 0.2  # The lines are back at their rest after at least this share of their changes.
+
+# An unwired input floats. With mains hum it switches at least this often, and with noise at uneven intervals.
+_LEAST_HUM_SWITCHES_HZ = 90
+_LEAST_NOISE_SWITCHES_HZ = 25
+_TIMES_THE_CODES = 10  # It also switches this many times as often as any line of the codes.
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,7 @@ class Codes:
     """What one trigger channel holds."""
 
     values: np.ndarray
-    """The channel as whole numbers."""
+    """The channel as whole numbers. A noisy voltage stays as it is."""
     onsets: list[tuple[int, int]]
     """The sample and the code of each trigger."""
     presses: list[tuple[int, int]] = field(default_factory=list)
@@ -50,6 +60,10 @@ def lines_of(code: int) -> list[int]:
     return [bit + 1 for bit in range(_N_LINES) if code >> bit & 1]
 
 
+def _bits_of(lines: list[int]) -> int:
+    return sum(1 << (line - 1) for line in lines)
+
+
 def name_lines(lines: list[int]) -> str:
     """Return "line 3" or "lines 1, 2"."""
     return f"{'line' if len(lines) == 1 else 'lines'} {listing(lines, _N_LINES)}"
@@ -62,12 +76,10 @@ def is_called_trigger(channel: Mapping[str, str]) -> bool:
 
 def find_codes(channel: Mapping[str, str], values: np.ndarray, sfreq: float, named: bool = False) -> Codes | None:
     """Return a channel's codes if it is a trigger channel: by its label, by its signal, or as `named` in the rig."""
-    if named:
-        return read_codes(values, sfreq) or read_codes(_as_one_line(values), sfreq)
-    if is_called_trigger(channel):
-        return read_codes(values, sfreq)
+    if named or is_called_trigger(channel):
+        return read_codes(values, sfreq) or read_voltage(values, sfreq, any_height=named)
     name = canonical(channel.get("label", ""))
-    if name in (PHOTODIODE, MICROPHONE, AUDIO, COUNTER, *GAZE_CHANNELS) or not _mostly_constant(values):
+    if name in OTHER_SIGNALS or not _mostly_constant(values):
         return None
     codes = read_codes(values, sfreq)
     if not codes or not codes.is_pulsed or len(codes.onsets) < 2:
@@ -83,10 +95,11 @@ def _mostly_constant(values: np.ndarray) -> bool:
     return len(values) > 1 and bool((values[:-1:step] == values[1::step]).mean() > 1 - _MAX_EVENT_SHARE)
 
 
-def _as_one_line(values: np.ndarray) -> np.ndarray:
-    """Turn a noisy voltage, as of a trigger line in an auxiliary input, into 0 and 1."""
-    distances = np.abs(np.nan_to_num(values - np.nanmedian(values)))
-    return (distances > distances.max() / 2).astype(int)
+def read_voltage(values: np.ndarray, sfreq: float, any_height: bool) -> Codes | None:
+    """Decode one trigger line that was recorded as a noisy voltage. Each of its pulses has the code 1."""
+    is_on = pulses_in_voltage(values, sfreq, any_height)
+    codes = None if is_on is None else read_codes(is_on.astype(int), sfreq)
+    return codes and replace(codes, values=values, remarks=["it is a voltage, whose pulses are read as one line"])
 
 
 def read_codes(values: np.ndarray, sfreq: float) -> Codes | None:
@@ -95,6 +108,8 @@ def read_codes(values: np.ndarray, sfreq: float) -> Codes | None:
     if whole is None:
         return None
     codes = whole & (2**_N_LINES - 1)
+    floating = _floating_lines(codes, sfreq)
+    codes &= ~_bits_of(floating)
     rest = int(np.bincount(codes).argmax())
     active = codes ^ rest
     pulse_samples = _typical_lengths(active)
@@ -104,8 +119,11 @@ def read_codes(values: np.ndarray, sfreq: float) -> Codes | None:
     for line, length in pulse_samples.items():
         if quickest <= _LONGEST_PULSE_S * sfreq and length >= max(_LEAST_PRESS_S * sfreq, _TIMES_THE_PULSE * quickest):
             buttons.append(line)
-    button_bits = sum(1 << (line - 1) for line in buttons)
-    is_pulsed = quickest <= _LONGEST_PULSE_S * sfreq and (active & ~button_bits == 0).mean() > _LEAST_REST_SHARE
+    button_bits = _bits_of(buttons)
+    mostly_rests = (active & ~button_bits == 0).mean() > _LEAST_REST_SHARE
+    is_pulsed = (
+        quickest <= _LONGEST_PULSE_S * sfreq and mostly_rests and _return_share(codes, rest) >= _LEAST_RETURN_SHARE
+    )
     remarks = []
     if is_pulsed:
         for line in buttons:
@@ -114,6 +132,10 @@ def read_codes(values: np.ndarray, sfreq: float) -> Codes | None:
         remarks = _remarks(rest, int(np.bitwise_or.reduce(active)), buttons)
     else:
         active = _held_codes(codes, rest)
+    if floating:
+        remarks.append(
+            f"switching all the time, as an unwired input does, and no part of a code: {name_lines(floating)}"
+        )
     onsets = _settled_onsets(active, max(1, round(_SETTLING_S * sfreq)))
     if len(onsets) >= _MAX_EVENT_SHARE * len(codes):
         return None
@@ -129,6 +151,8 @@ def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
     if np.array_equal(levels, levels.round()) and np.abs(levels).max() < 2**31 and np.ptp(levels) < 2**24:
         is_negated = levels[-1] == 0 and np.median(values) == 0
         return np.abs(values).astype(np.int64) if is_negated else values.astype(np.int64)
+    if len(levels) > _MAX_LEVELS and np.abs(levels - levels.round()).max() < _ROUNDING and np.ptp(levels) > 0.5:
+        return _whole_numbers(values.round())
     if len(levels) < 2 or len(levels) > _MAX_LEVELS:
         return None
     rest = float(np.median(values))
@@ -144,6 +168,39 @@ def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
     # The steps are not whole multiples of one another, as after coarse rounding. Each level is then a code of its own.
     ranks = np.abs(levels.searchsorted(values) - levels.searchsorted(rest))
     return ranks.astype(np.int64) if _mostly_constant(values) else None
+
+
+def _floating_lines(codes: np.ndarray, sfreq: float) -> list[int]:
+    """Return the lines that switch far more often than the others, as unwired inputs do."""
+    changes = np.flatnonzero(np.diff(codes))
+    switched = codes[changes] ^ codes[changes + 1]
+    rates_hz = {}
+    floating = []
+    for line in lines_of(int(np.bitwise_or.reduce(switched))):
+        switches = changes[switched >> (line - 1) & 1 == 1]
+        rates_hz[line] = len(switches) * sfreq / len(codes)
+        is_noise = rates_hz[line] >= _LEAST_NOISE_SWITCHES_HZ and _is_uneven(np.diff(switches))
+        if rates_hz[line] >= _LEAST_HUM_SWITCHES_HZ or is_noise:
+            floating.append(line)
+    calm_hz = [rate for line, rate in rates_hz.items() if line not in floating]
+    # Where line 1 is among them, the numbers are those of a noisy voltage.
+    if not floating or not calm_hz or 1 in floating:
+        return []
+    return floating if min(rates_hz[line] for line in floating) > _TIMES_THE_CODES * max(calm_hz) else []
+
+
+def _is_uneven(lengths: np.ndarray) -> bool:
+    """Whether a line stays at one of its levels for uneven times, and at the other too. Pulses have one length."""
+    if len(lengths) < 2:
+        return False
+    quartiles = [np.percentile(lengths[first::2], [25, 75]) for first in (0, 1)]
+    return all(upper >= 2 * lower for lower, upper in quartiles)
+
+
+def _return_share(codes: np.ndarray, level: int) -> float:
+    """Return the share of a channel's changes that lead to `level`."""
+    following = codes[np.flatnonzero(np.diff(codes)) + 1]
+    return float((following == level).mean()) if len(following) else 0.0
 
 
 def _typical_lengths(active: np.ndarray) -> dict[int, float]:
@@ -172,8 +229,9 @@ def _remarks(rest: int, moving: int, buttons: list[int]) -> list[str]:
 def _held_codes(codes: np.ndarray, commonest: int) -> np.ndarray:
     """Return the codes of a channel without brief pulses. Its commonest value is a code, unless it follows each one."""
     following = codes[np.flatnonzero(np.diff(codes)) + 1]
-    is_rest = commonest & _UPPER_LINES or 2 * (following == commonest).sum() >= len(following) - 1
-    if not is_rest:
+    follows_each = [level for level in (0, commonest) if 2 * (following == level).sum() >= len(following) - 1]
+    rests_at_zero = 0 in follows_each and (codes == 0).any()
+    if not commonest & _UPPER_LINES and (rests_at_zero or commonest not in follows_each):
         return codes
     return np.where(codes == commonest, 0, codes & ~(commonest & _UPPER_LINES))
 

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
 
 from protocols.signals.trigger_lines import find_codes
 
@@ -32,6 +35,14 @@ def held():
     return np.array([0, *CODES])[np.searchsorted([sample for sample, _ in ONSETS], np.arange(2500), "right")]
 
 
+def noise(seed=0):
+    return np.random.default_rng(seed).normal(size=2500)
+
+
+def hum():
+    return np.sin(2 * np.pi * 50 * np.arange(2500) / 500 + 0.1)
+
+
 @pytest.mark.parametrize(
     ("label", "values"),
     [
@@ -45,6 +56,10 @@ def held():
         ("Status", with_a_button()),
         ("Digi", 255 - pulses()),
         ("E33", pulses()),
+        ("Status", pulses() | 128 * (hum() > 0)),
+        ("Status", pulses() | 1024 * (noise() > 0) | 2048 * (noise(1) > 1)),
+        ("Status", pulses() | 128 * (np.cumsum(noise() > 1.4) % 2)),
+        ("Trigger", pulses() + 0.01 * noise()),
     ],
 )
 def test_the_codes_are_found_however_the_channel_holds_them(label, values):
@@ -55,12 +70,77 @@ def test_a_button_is_listed_apart():
     assert find_codes({"label": "Status"}, with_a_button(), 500.0).presses == [(280, 9), (1000, 9)]
 
 
+def test_a_floating_input_is_named():
+    found = find_codes({"label": "Status"}, pulses() | 128 * (hum() > 0), 500.0)
+    assert found.remarks == ["switching all the time, as an unwired input does, and no part of a code: line 8"]
+
+
+def test_a_quick_stream_of_stimuli_is_not_taken_for_a_floating_input():
+    line = np.zeros(10_000, int)
+    codes = np.where(np.arange(380) % 95 == 50, 1, 2)
+    for index, code in enumerate(codes):  # Twenty a second, as in rapid serial presentation.
+        line[100 + 25 * index :][:10] = code
+    assert [code for _, code in find_codes({"label": "Status"}, line, 500.0).onsets] == codes.tolist()
+
+
+def test_a_held_code_that_lasts_for_most_of_the_file_is_not_the_resting_level():
+    onsets = [(50, 1), (60, 7), (200, 3), (210, 21), (400, 31), (2300, 29), (2310, 4), (2320, 6)]
+    line = np.zeros(2500, int)
+    for sample, code in onsets:
+        line[sample:] = code
+    assert find_codes({"label": "Trigger"}, line, 500.0).onsets == onsets
+
+
+def test_a_code_that_is_on_for_longer_than_it_is_off_is_found():
+    line = 5 * (np.arange(2500) % 500 >= 100)
+    assert find_codes({"label": "Trigger"}, line, 500.0).onsets == [(100 + 500 * index, 5) for index in range(5)]
+
+
+@given(
+    seed=st.integers(0, 10_000),
+    height=st.sampled_from([3.3, -5.0, 0.002]),
+    noise_share=st.floats(0.001, 0.04),
+    hum_share=st.floats(0, 0.05),
+    is_filtered=st.booleans(),
+    in_counts=st.booleans(),
+)
+def test_a_line_that_was_recorded_as_a_voltage_gives_its_pulses(
+    seed, height, noise_share, hum_share, is_filtered, in_counts
+):
+    line = (pulses() > 0).astype(float)
+    if is_filtered:
+        line = signal.filtfilt(*signal.butter(4, 100, fs=500), line)
+        line = signal.lfilter(*signal.butter(1, 0.1, "highpass", fs=500), line)
+    line += noise_share * noise(seed) + hum_share * hum()
+    values = np.round(700 + 10_000 * np.sign(height) * line) if in_counts else 1.2 + height * line
+    samples, codes = zip(*find_codes({"label": "Trigger"}, values, 500.0).onsets, strict=True)
+    assert samples == pytest.approx([sample for sample, _ in ONSETS], abs=is_filtered)
+    assert len(set(codes)) == 1
+
+
+def test_noisy_pulses_of_several_heights_are_not_read_in_part():
+    values = 0.03 * pulses() + 0.001 * noise()
+    assert find_codes({"label": "Trigger"}, values, 500.0) is None
+    assert find_codes({"label": "Trigger"}, values, 500.0, named=True).onsets == [(sample, 1) for sample, _ in ONSETS]
+
+
+def test_one_glitch_does_not_hide_the_pulses_of_a_voltage():
+    line = (pulses() > 0) + 0.01 * noise()
+    line[0] = 8
+    assert find_codes({"label": "Trigger"}, line, 500.0).onsets == [(sample, 1) for sample, _ in ONSETS]
+
+
+@given(seed=st.integers(0, 10_000))
+def test_an_input_with_nothing_plugged_in_has_no_triggers(seed):
+    for values in (noise(seed), np.cumsum(noise(seed)), hum() + 0.01 * noise(seed), np.round(30 * noise(seed))):
+        assert find_codes({"label": "Trigger"}, values, 500.0, named=True) is None
+
+
 def test_other_signals_are_no_triggers_unless_the_rig_says_so():
-    noise = np.random.default_rng(0).normal(size=2500)
-    assert find_codes({"label": "Pz"}, noise, 500.0) is None
-    assert find_codes({"label": "Pz"}, (noise > 2.5).astype(float), 500.0) is None
+    assert find_codes({"label": "Pz"}, noise(), 500.0) is None
+    assert find_codes({"label": "Pz"}, (noise() > 2.5).astype(float), 500.0) is None
     assert find_codes({"label": "x"}, held(), 500.0) is None
     assert find_codes({"label": "Photo"}, pulses(), 500.0) is None
-    analogue = noise + 100 * (pulses() > 0)
+    analogue = noise() + 100 * (pulses() > 0)
     assert find_codes({"label": "AUX1"}, analogue, 500.0) is None
     assert find_codes({"label": "AUX1"}, analogue, 500.0, named=True).onsets == [(sample, 1) for sample, _ in ONSETS]
