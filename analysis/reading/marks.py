@@ -25,7 +25,7 @@ class Mark:
         if event.label == event.source:  # The channel is one line, so a number in its name is no code.
             return cls(event.label, event.label, None)
         source = f"{event.source} " if event.source else ""
-        match = _LAST_NUMBER.fullmatch(event.label)
+        match = _LAST_NUMBER.fullmatch(event.label.removeprefix(source))
         if not match:
             return cls(event.label, source + event.label, None)
         return cls(event.label, f"{source}{match[1]}#{match[3]}", int(match[2]))
