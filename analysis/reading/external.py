@@ -17,12 +17,13 @@ from analysis.reading.marks import SeenPulses
 from analysis.reading.recording import Quality, Recording
 from analysis.reading.signals import to_recording
 from analysis.reading.trigger_match import TriggerMatch, has_other_codes, match_triggers
+from analysis.reading.voltage_lines import channels_with_pulses, with_lines
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError, counted, listing
 from protocols.rig.channels import PHOTODIODE
 from protocols.rig.settings import Rig
 from protocols.session.markers import Marker
-from protocols.signals.light import TOLERANCE_S, find_edges
+from protocols.signals.light import TOLERANCE_S, find_edges, nearest
 from protocols.signals.trigger_lines import name_lines
 
 # The two kinds of pulse by which a file can be aligned, as reports name them.
@@ -31,6 +32,8 @@ LIGHT = "pulses of light"
 
 _N_SHOWN = 6
 _MARGIN_S = 5.0  # This much EEG is kept before the first marker and after the last.
+_LEAST_SENT_SHARE = 0.6  # A channel is a trigger line if this share of its pulses come when triggers were sent.
+_MOST_TRIED_ALONE = 8
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def read_external(
                 raise
             passed_over.append(f"A file in the session's folder was passed over. {error}")
             continue
-        segments += _aligned_segments(eeg, rig, sent, session_span)
+        segments += _best_segments(eeg, rig, sent, session_span)
         contents.append(_what_it_holds(eeg, len(sent[LIGHT])))
     if listed is not None:
         listed += [_what_was_sent(sent), *contents]
@@ -110,6 +113,34 @@ def _sent_pulses(trigger_markers: list[Marker], light_markers: list[Marker], rig
     codes = np.array([marker["code"] for marker in trigger_markers])
     light_times = np.array([marker.time for marker in light_markers])
     return {TRIGGERS: Pulses(trigger_times, codes), LIGHT: Pulses(light_times, np.zeros(len(light_times)))}
+
+
+def _best_segments(
+    eeg: Recording, rig: Rig, sent: dict[str, Pulses], session_span: tuple[float, float]
+) -> list[_Segment]:
+    """Align a file. If its own triggers do not fit, try the pulses in its further channels as trigger lines."""
+    segments = _aligned_segments(eeg, rig, sent, session_span)
+    if not len(sent[TRIGGERS]) or any(segment.triggers for segment in segments):
+        return segments
+    lines = channels_with_pulses(eeg)
+    # Another channel's many pulses can hide those of a line, so the likeliest are also tried alone.
+    likeliest = sorted(lines, key=lambda name: abs(len(lines[name]) - len(sent[TRIGGERS])))[:_MOST_TRIED_ALONE]
+    for tried in (lines, *({name: lines[name]} for name in likeliest)):
+        found = _aligned_segments(with_lines(eeg, tried), rig, sent, session_span) if tried else []
+        ours = {name: onsets for name, onsets in lines.items() if _follows_triggers(onsets, found, sent[TRIGGERS])}
+        if ours:
+            return _aligned_segments(with_lines(eeg, ours), rig, sent, session_span) or segments
+    return segments
+
+
+def _follows_triggers(onsets: list[int], segments: list[_Segment], sent: Pulses) -> bool:
+    """Tell whether a channel's pulses came when triggers were sent, in the segments that triggers have aligned."""
+    lags: list[float] = []
+    for segment in segments:
+        inside = [sample for sample in onsets if segment.samples.start <= sample < segment.samples.stop]
+        if segment.triggers and inside:
+            lags += nearest(sent.times, segment.fit.to_lsl(segment.eeg.times[inside])).tolist()
+    return bool(lags) and bool(np.mean(np.abs(lags) < TOLERANCE_S) >= _LEAST_SENT_SHARE)
 
 
 def _aligned_segments(

@@ -15,6 +15,21 @@ def external(*faults, **simulation):
     return faulty(*faults, **simulation).replace(eeg={"source": "external"}, triggers={"port": "COM3"})
 
 
+def vendors_file(folder):
+    """Return the simulated amplifier's file without its markers, and the code on its trigger port at each sample."""
+    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
+    codes = np.zeros(raw.n_times, int)
+    for mark in raw.annotations:
+        codes[round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:])
+    return raw.set_annotations(None), codes
+
+
+def with_channels(raw, kind, channels):
+    info = mne.create_info(list(channels), raw.info["sfreq"], kind)
+    further = mne.io.RawArray(np.array(list(channels.values()), float), info, verbose="error")
+    return raw.copy().add_channels([further], force_update_info=True)
+
+
 @pytest.mark.parametrize("photodiode", [True, False])
 def test_a_vendors_file_is_aligned_by_its_triggers(tmp_path, photodiode):
     faults = [] if photodiode else [{"kind": "no-photodiode", "at_s": 3.5}]
@@ -49,10 +64,7 @@ def test_the_light_aligns_a_file_whose_triggers_never_came(tmp_path):
 
 def test_a_table_is_aligned_by_a_column_of_codes_or_by_a_column_for_each_line(tmp_path):
     folder = record(tmp_path, balls(run_s=40.0), external(montage="biosemi16"))
-    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
-    codes = np.zeros(raw.n_times, int)
-    for mark in raw.annotations:
-        codes[round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:])
+    raw, codes = vendors_file(folder)
     lines = {f"Trigger{bit + 1}": codes >> bit & 1 for bit in range(7)}
     mostly_empty = {title: np.where(line, "1", "") for title, line in lines.items()}
     expected = load_recording(folder, ReadSettings())
@@ -63,14 +75,37 @@ def test_a_table_is_aligned_by_a_column_of_codes_or_by_a_column_for_each_line(tm
         assert np.allclose(found.times, expected.times, rtol=0, atol=0.002)
 
 
+def test_voltages_floating_inputs_and_a_second_port_give_the_same_alignment(tmp_path):
+    folder, other = (record(tmp_path, balls(run_s=60.0), external(montage="biosemi16"), n) for n in ("01", "02"))
+    raw, codes = vendors_file(folder)
+    raw.drop_channels(["PHOTO"])
+    rng = np.random.default_rng(0)
+    answers = np.zeros(raw.n_times)
+    for index, sample in enumerate(range(3333, raw.n_times - 500, 2111)):
+        answers[sample : sample + 5] = 1 + index % 3
+    voltages = {f"DC{bit + 1}": 3.3 * (codes >> bit & 1) + rng.normal(0, 0.01, len(codes)) for bit in range(7)}
+    voltages["AUX9"] = (np.arange(len(codes)) % 417 < 8) + rng.normal(0, 0.01, len(codes))  # A heartbeat.
+    wirings = [
+        ("stim", {"Status": codes | 1024 * rng.integers(0, 2, len(codes))}, "unwired input"),
+        ("stim", {"Trigger1": codes, "Trigger2": answers}, "may be buttons"),
+        ("misc", voltages, "trigger lines: DC1, DC2, DC3, DC4, DC5."),
+    ]
+    expected = load_recording(folder, ReadSettings())
+    settings = ReadSettings(eeg_files=[str(tmp_path / "wired_raw.fif")])
+    for kind, channels, words in wirings:
+        with_channels(raw, kind, channels).save(tmp_path / "wired_raw.fif", overwrite=True, verbose="error")
+        found = load_recording(folder, settings)
+        assert found.quality.triggers == expected.quality.triggers
+        assert np.allclose(found.times, expected.times, rtol=0, atol=0.002)
+        assert words in " ".join(found.quality.notes)
+        with pytest.raises(OculabError, match="do not match"):
+            load_recording(other, settings)
+
+
 def test_a_file_that_was_paused_is_aligned_part_by_part_from_its_trigger_channel(tmp_path):
     folder = record(tmp_path, balls(run_s=120.0), external())
-    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
-    lines = np.zeros((1, raw.n_times))
-    for mark in raw.annotations:
-        lines[0, round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:]) + 0xFF00
-    status = mne.io.RawArray(lines, mne.create_info(["Status"], 500, "stim"), verbose="error")
-    raw.set_annotations(None).add_channels([status], force_update_info=True)
+    raw, codes = vendors_file(folder)
+    raw = with_channels(raw, "stim", {"Status": np.where(codes, codes + 0xFF00, 0)})
     parts = mne.concatenate_raws([raw.copy().crop(0, 40), raw.copy().crop(55)], verbose="error")
     parts.save(tmp_path / "paused_raw.fif", verbose="error")
     whole, paused = (
