@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from protocols.signals.steady_hum import without_steady_hum
 from protocols.xdf.timing import running_minimum
 
 DELAY_RANGE_S = (-0.15, 0.25)  # Light can seem early, since an amplifier's time stamps are not exact either.
 TOLERANCE_S = 0.045
+_LEAST_FOUND_SHARE = 0.8
 _RISE_S = 0.008
 _TIMES_THE_NOISE = 10
 _SD_PER_MAD = 1.4826  # This turns the median absolute deviation of normal noise into its standard deviation.
@@ -47,7 +49,18 @@ def find_edges(values: np.ndarray, times: np.ndarray, sfreq: float, expected: in
 
     Each is judged against its own surroundings, so a burst of interference hides only what lies under it. Changes are
     used instead of levels, so that an amplifier's high-pass filter does not matter.
+
+    If many changes are missing, steady hum may hide them. It is subtracted only then, since a screen that strobes has
+    the same frequencies.
     """
+    edges = _edges(values, times, sfreq, expected)
+    if len(edges.times) >= _LEAST_FOUND_SHARE * expected:
+        return edges
+    without_hum = _edges(without_steady_hum(values, sfreq), times, sfreq, expected)
+    return without_hum if len(without_hum.times) > len(edges.times) else edges
+
+
+def _edges(values: np.ndarray, times: np.ndarray, sfreq: float, expected: int) -> Edges:
     lag = max(1, round(_RISE_S * sfreq))
     found: list[tuple[float, float, bool]] = []
     if len(values) > lag + 1:

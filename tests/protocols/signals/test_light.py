@@ -8,12 +8,12 @@ DELAY_S = 0.012
 FINE_HZ = 24_000
 
 
-def delays(sfreq, screen=lambda seconds: 1.0, interference=lambda seconds, rng: 0.0, sign=1):
+def delays(sfreq, screen=lambda seconds: 1.0, interference=lambda seconds, rng: 0.0, sign=1, black=0.0):
     """Return the measured delays of 24 flips at 60 Hz, through a quick sensor and an amplifier with a high-pass."""
     rng = np.random.default_rng(0)
     flips = 1 + np.cumsum(rng.integers(25, 70, 24)) / 60
     seconds = np.arange(round((flips[-1] + 4) * FINE_HZ)) / FINE_HZ
-    light = (flips.searchsorted(seconds - DELAY_S + 1e-9) % 2) * screen(seconds - DELAY_S + 1e-9)
+    light = np.maximum(black, flips.searchsorted(seconds - DELAY_S + 1e-9) % 2) * screen(seconds - DELAY_S + 1e-9)
     light = signal.lfilter(*signal.butter(1, 0.3 * sfreq, fs=FINE_HZ), light)
     light = signal.lfilter(*signal.butter(1, 0.1, "highpass", fs=FINE_HZ), light)
     times = seconds[:: FINE_HZ // sfreq]
@@ -60,3 +60,20 @@ def test_bursts_of_interference_cost_only_the_events_under_them(kind, size):
     is_clear = ~in_burst(flips + DELAY_S, 0.07)
     assert np.abs(found[is_clear] - DELAY_S).max() < 0.004
     assert not (np.abs(found - DELAY_S) > 0.01).any()
+
+
+@pytest.mark.parametrize("size", [0.06, 0.5])
+@pytest.mark.parametrize(("sfreq", "hz"), [(500, 50.03), (1000, 59.96), (480, 100.06), (2000, 120)])
+def test_steady_hum_and_room_lights_hide_no_change_of_light(sfreq, hz, size):
+    _, found = delays(sfreq, interference=lambda times, rng: size * np.sin(2 * np.pi * hz * times))
+    assert np.abs(found - DELAY_S).max() < 0.001 + 1.5 / sfreq
+
+
+def test_hum_alone_is_not_taken_for_light():
+    _, found = delays(500, lambda seconds: 0.0, lambda times, rng: 0.5 * np.sin(2 * np.pi * 50.03 * times))
+    assert np.isnan(found).all()
+
+
+def test_black_may_flicker_faintly_too():
+    _, found = delays(1000, lambda seconds: seconds * 240 % 1 < 0.5, black=0.1)
+    assert np.abs(found - DELAY_S).max() < 0.003
