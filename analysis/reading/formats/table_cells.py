@@ -192,7 +192,8 @@ def numbers_in(cells: pd.Series) -> np.ndarray:
 
 
 def _plainly_spelled(texts: pd.Series) -> pd.Series:
-    """Give numbers a plain minus and a decimal point, and take out whatever sets off their thousands."""
+    """Give numbers plain digits, a plain minus and a decimal point, and take out whatever sets off their thousands."""
+    texts = texts.str.normalize("NFKC")
     texts = texts.str.replace("\N{MINUS SIGN}", "-").str.replace(r"(?<=\d)[\s'](?=\d{3}\b)", "", regex=True)
     if texts.str.contains(r",\d{3}\.\d").any():
         return texts.str.replace(",", "")

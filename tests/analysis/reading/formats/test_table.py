@@ -158,3 +158,10 @@ def test_a_row_that_begins_with_its_marker_is_a_sample_and_a_comment_is_told_of(
     raw = oculab.read_raw(path)
     assert (raw.n_times, list(raw.annotations.description)) == (len(table), ["go"])
     assert "2 lines of text" in " ".join(oculab.inspect(path).notes)
+
+
+def test_digits_of_full_width_are_digits(tmp_path):
+    wide = {ord(character): ord(character) + 0xFEE0 for character in "0123456789"}
+    table = WITH_TIME.assign(Fp1=WITH_TIME["Fp1"].astype(str).str.translate(wide))
+    (path := tmp_path / "eeg.csv").write_text(text(table), encoding="utf-8")
+    assert np.allclose(oculab.read_raw(path).get_data(), VOLTS, rtol=0, atol=1e-9)
