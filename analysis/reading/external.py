@@ -2,56 +2,32 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from analysis.reading.alignment import Alignment, Pulses, align
+from analysis.reading.alignment import Pulses
 from analysis.reading.description import Event, NoSamples
 from analysis.reading.formats.names import recordings_in
 from analysis.reading.formats.vendors import describe_file
 from analysis.reading.marks import SeenPulses
 from analysis.reading.recording import Quality, Recording
+from analysis.reading.segments import LIGHT, TRIGGERS, Segment, Sent, aligned_segments, changes_of_light
 from analysis.reading.signals import to_recording
-from analysis.reading.trigger_match import TriggerMatch, has_other_codes, match_triggers
-from analysis.reading.voltage_lines import channels_with_pulses, with_lines
+from analysis.reading.voltage_lines import find_voltage_lines
 from analysis.settings import ReadSettings
 from protocols.errors import OculabError, counted, listing
 from protocols.rig.channels import PHOTODIODE
 from protocols.rig.settings import Rig
 from protocols.session.markers import Marker
-from protocols.signals.light import TOLERANCE_S, find_edges, nearest
+from protocols.signals.light import TOLERANCE_S
 from protocols.signals.trigger_lines import name_lines
-
-# The two kinds of pulse by which a file can be aligned, as reports name them.
-TRIGGERS = "triggers"
-LIGHT = "pulses of light"
 
 _N_SHOWN = 6
 _MARGIN_S = 5.0  # This much EEG is kept before the first marker and after the last.
-_LEAST_SENT_SHARE = 0.6  # A channel is a trigger line if this share of its pulses come when triggers were sent.
-_MOST_TRIED_ALONE = 8
-
-
-@dataclass(frozen=True)
-class _Segment:
-    """A part of a vendor's file that has no gap, with its alignment to the session."""
-
-    eeg: Recording
-    """The whole file."""
-    samples: slice
-    aligned_by: str
-    """TRIGGERS or LIGHT."""
-    fit: Alignment
-    triggers: TriggerMatch | None = None
-
-    @property
-    def times(self) -> np.ndarray:
-        """The time of each sample on the LSL clock."""
-        return self.fit.to_lsl(self.eeg.times[self.samples])
 
 
 def read_external(
@@ -72,107 +48,66 @@ def read_external(
             f"This session's EEG was recorded by the vendor's program. Copy it to {path.parent}, or give --eeg."
         )
 
-    sent = _sent_pulses(trigger_markers, light_markers, rig)
-    session_span = (markers[0].time - _MARGIN_S, markers[-1].time + _MARGIN_S)
+    sent = _sent_pulses(
+        trigger_markers, light_markers, rig, (markers[0].time - _MARGIN_S, markers[-1].time + _MARGIN_S)
+    )
     segments = []
     contents = []
     passed_over = []
     for file in files:
         try:
-            eeg = to_recording(describe_file(file, settings), rig, settings)
+            eeg, aligned = _read_and_align(file, rig, settings, sent)
         except OculabError as error:
             if settings.eeg_files or len(files) == 1:
                 raise
             passed_over.append(f"A file in the session's folder was passed over. {error}")
             continue
-        segments += _best_segments(eeg, rig, sent, session_span)
-        contents.append(_what_it_holds(eeg, len(sent[LIGHT])))
+        segments += aligned
+        contents.append(_what_it_holds(eeg, len(sent.light)))
     if listed is not None:
         listed += [_what_was_sent(sent), *contents]
-    segments = _without_overlaps(segments)
+    segments, repeats = _without_overlaps(segments)
     if not segments:
         raise NoSamples(_refusal(path, sent, contents, passed_over))
 
     recording = _join_segments(segments)
     quality = recording.quality
     quality.notes = [_alignment_note(segment, sent) for segment in segments] + _wiring_notes(segments) + quality.notes
-    quality.warnings += passed_over
+    quality.notes += [f"{name} is not used, since another file covers the same time." for name in repeats]
+    quality.warnings += passed_over + [_loss_warning(segment) for segment in segments if segment.losses]
     n_uncovered = sum(recording.sample_at(marker.time) is None for marker in light_markers)
     if n_uncovered:
         quality.warnings.append(
             f"For {n_uncovered} of {len(light_markers)} events no EEG could be aligned; their trials are left out."
         )
     if trigger_markers:
-        _compare_triggers(recording, segments, sent[TRIGGERS], trigger_markers)
+        _compare_triggers(recording, segments, sent.triggers, trigger_markers)
     return recording
 
 
-def _sent_pulses(trigger_markers: list[Marker], light_markers: list[Marker], rig: Rig) -> dict[str, Pulses]:
-    """Return the pulses of both kinds that the task sent, on the LSL clock."""
+def _sent_pulses(
+    trigger_markers: list[Marker], light_markers: list[Marker], rig: Rig, span: tuple[float, float]
+) -> Sent:
     trigger_times = np.array(rig.triggers.onsets(marker.time for marker in trigger_markers))
     codes = np.array([marker["code"] for marker in trigger_markers])
     light_times = np.array([marker.time for marker in light_markers])
-    return {TRIGGERS: Pulses(trigger_times, codes), LIGHT: Pulses(light_times, np.zeros(len(light_times)))}
+    light = Pulses(light_times, np.zeros(len(light_times)))
+    return Sent(Pulses(trigger_times, codes), light, rig.triggers.pulse_s, span)
 
 
-def _best_segments(
-    eeg: Recording, rig: Rig, sent: dict[str, Pulses], session_span: tuple[float, float]
-) -> list[_Segment]:
-    """Align a file. If its own triggers do not fit, try the pulses in its further channels as trigger lines."""
-    segments = _aligned_segments(eeg, rig, sent, session_span)
-    if not len(sent[TRIGGERS]) or any(segment.triggers for segment in segments):
-        return segments
-    lines = channels_with_pulses(eeg)
-    # Another channel's many pulses can hide those of a line, so the likeliest are also tried alone.
-    likeliest = sorted(lines, key=lambda name: abs(len(lines[name]) - len(sent[TRIGGERS])))[:_MOST_TRIED_ALONE]
-    for tried in (lines, *({name: lines[name]} for name in likeliest)):
-        found = _aligned_segments(with_lines(eeg, tried), rig, sent, session_span) if tried else []
-        ours = {name: onsets for name, onsets in lines.items() if _follows_triggers(onsets, found, sent[TRIGGERS])}
-        if ours:
-            return _aligned_segments(with_lines(eeg, ours), rig, sent, session_span) or segments
-    return segments
-
-
-def _follows_triggers(onsets: list[int], segments: list[_Segment], sent: Pulses) -> bool:
-    """Tell whether a channel's pulses came when triggers were sent, in the segments that triggers have aligned."""
-    lags: list[float] = []
-    for segment in segments:
-        inside = [sample for sample in onsets if segment.samples.start <= sample < segment.samples.stop]
-        if segment.triggers and inside:
-            lags += nearest(sent.times, segment.fit.to_lsl(segment.eeg.times[inside])).tolist()
-    return bool(lags) and bool(np.mean(np.abs(lags) < TOLERANCE_S) >= _LEAST_SENT_SHARE)
-
-
-def _aligned_segments(
-    eeg: Recording, rig: Rig, sent: dict[str, Pulses], session_span: tuple[float, float]
-) -> list[_Segment]:
-    """Return the parts of a file that can be aligned, cropped to the session.
-
-    Each part between two gaps is aligned alone, because a file does not say for how long it was paused.
-    """
-    pulses = SeenPulses.among(eeg.events, eeg.times, eeg.sfreq)
-    light = _changes_of_light(eeg, len(sent[LIGHT]))
-    segments = []
-    for start, stop in pairwise(eeg.edges):
-        times = eeg.times[start:stop]
-        inside = pulses.between(times[0] - 1 / eeg.sfreq, times[-1])
-        triggers = match_triggers(inside, sent[TRIGGERS], rig.triggers.pulse_s, eeg.sfreq)
-        fit = triggers.fit if triggers else None
-        if not fit:
-            fit = align(light[(light.times >= times[0]) & (light.times <= times[-1])], sent[LIGHT])
-            if fit and has_other_codes(fit, inside, sent[TRIGGERS], eeg.sfreq):
-                continue
-        if fit:
-            first, last = (start + fit.to_lsl(times).searchsorted(session_span)).tolist()
-            segments.append(_Segment(eeg, slice(first, last), TRIGGERS if triggers else LIGHT, fit, triggers))
-    return segments
-
-
-def _changes_of_light(eeg: Recording, expected: int) -> Pulses:
-    times = np.zeros(0)
-    if PHOTODIODE in eeg.ch_names:
-        times = find_edges(np.nan_to_num(eeg.signal(PHOTODIODE)), eeg.times, eeg.sfreq, expected).times
-    return Pulses(times, np.zeros(len(times)))
+def _read_and_align(file: Path, rig: Rig, settings: ReadSettings, sent: Sent) -> tuple[Recording, list[Segment]]:
+    """If a file's own triggers do not fit, but some of its voltages do, read it again with those as trigger lines."""
+    eeg = to_recording(describe_file(file, settings), rig, settings)
+    segments = aligned_segments(eeg, sent)
+    if not len(sent.triggers) or any(segment.triggers for segment in segments):
+        return eeg, segments
+    lines = find_voltage_lines(eeg, sent)
+    if not lines:
+        return eeg, segments
+    already_read = sorted({event.source for event in eeg.events if event.source})
+    rig = rig.replace(eeg={"trigger_channels": already_read + lines})
+    eeg = to_recording(describe_file(file, settings), rig, settings)
+    return eeg, aligned_segments(eeg, sent)
 
 
 def _what_it_holds(eeg: Recording, n_changes_sent: int) -> str:
@@ -183,7 +118,7 @@ def _what_it_holds(eeg: Recording, n_changes_sent: int) -> str:
         triggers = _described(pulses.times, pulses.labels())
     light = "no photodiode channel (name one in eeg.photodiode, and give that rig with --rig)"
     if PHOTODIODE in eeg.ch_names:
-        light = f"{len(_changes_of_light(eeg, n_changes_sent))} changes of light"
+        light = f"{len(changes_of_light(eeg, n_changes_sent))} changes of light"
     return f"{eeg.source.name} lasts {len(eeg.times) / eeg.sfreq:.0f} s, and has {triggers}; {light}."
 
 
@@ -195,13 +130,13 @@ def _described(times: np.ndarray, labels: list[str]) -> str:
     return f"{counted(len(times), 'trigger')} in {np.ptp(times):.0f} s ({counts}), beginning with {first}"
 
 
-def _what_was_sent(sent: dict[str, Pulses]) -> str:
-    pulses = sent[TRIGGERS]
+def _what_was_sent(sent: Sent) -> str:
+    pulses = sent.triggers
     triggers = _described(pulses.times, [str(code) for code in pulses.codes]) if len(pulses) else "no triggers"
-    return f"The task sent {triggers}; {len(sent[LIGHT])} changes of light."
+    return f"The task sent {triggers}; {len(sent.light)} changes of light."
 
 
-def _refusal(path: Path, sent: dict[str, Pulses], contents: list[str], passed_over: list[str]) -> str:
+def _refusal(path: Path, sent: Sent, contents: list[str], passed_over: list[str]) -> str:
     return "\n".join(
         [
             f"The pulses in the vendor's file do not match the events of {path} in exactly one way, beyond chance.",
@@ -216,43 +151,50 @@ def _refusal(path: Path, sent: dict[str, Pulses], contents: list[str], passed_ov
     )
 
 
-def _without_overlaps(segments: list[_Segment]) -> list[_Segment]:
-    """Sort segments by time. Of two that overlap, as a file and its export do, keep the one that matches better."""
-    kept: list[_Segment] = []
-    for segment in sorted(segments, key=lambda segment: -segment.fit.matched):
-        start, stop = segment.times[[0, -1]]
-        if all(stop <= other.times[0] or start >= other.times[-1] for other in kept):
+def _without_overlaps(segments: list[Segment]) -> tuple[list[Segment], list[str]]:
+    """Sort segments by time. Also return the names of the files that are left out altogether.
+
+    Of two that overlap, as a file and its export do, keep the one that matches better, or else that with a photodiode.
+    """
+    kept: list[Segment] = []
+    for segment in sorted(segments, key=lambda segment: (-segment.fit.matched, PHOTODIODE not in segment.eeg.ch_names)):
+        start, stop = segment.span
+        if all(stop <= other.span[0] or start >= other.span[1] for other in kept):
             kept.append(segment)
-    return sorted(kept, key=lambda segment: segment.times[0])
+    left_out = {segment.eeg.source for segment in segments} - {segment.eeg.source for segment in kept}
+    return sorted(kept, key=lambda segment: segment.span[0]), sorted(path.name for path in left_out)
 
 
-def _join_segments(segments: list[_Segment]) -> Recording:
-    """Concatenate segments into one recording on the LSL clock, with a gap between each two."""
+def _join_segments(segments: list[Segment]) -> Recording:
+    """Concatenate the segments' pieces into one recording on the LSL clock, with a gap between each two."""
     first = segments[0]
-    edges = list(accumulate((len(segment.times) for segment in segments), initial=0))
+    pieces = [(segment, piece) for segment in segments for piece in segment.pieces]
+    times = [segment.times_of(piece) for segment, piece in pieces]
+    edges = list(accumulate(map(len, times), initial=0))
     events: list[Event] = []
+    for (segment, piece), start in zip(pieces, edges, strict=False):
+        events += _crop_events(segment.eeg.events, piece, start)
     warnings = []
     notes = []
-    for segment, start in zip(segments, edges, strict=False):
+    for segment in segments:
         first.eeg.require_like(segment.eeg)
-        events += _crop_events(segment.eeg.events, segment.samples, start)
         warnings += segment.eeg.quality.warnings
         notes += segment.eeg.quality.notes
     needs_light = any(segment.aligned_by == LIGHT for segment in segments)
     quality = Quality(
         warnings=list(dict.fromkeys(warnings)),
         notes=list(dict.fromkeys(notes)),
-        gaps_s=[after.times[0] - before.times[-1] for before, after in pairwise(segments)],
+        gaps_s=[after[0] - before[-1] for before, after in pairwise(times)],
         aligned=LIGHT if needs_light else TRIGGERS,
         true_sfreq=first.eeg.sfreq * (1 + first.fit.drift),
     )
     date = first.eeg.date
     if date:
-        date += timedelta(seconds=first.samples.start / first.eeg.sfreq)
+        date += timedelta(seconds=first.pieces[0].start / first.eeg.sfreq)
     return replace(
         first.eeg,
-        data=np.hstack([segment.eeg.data[:, segment.samples] for segment in segments]),
-        times=np.concatenate([segment.times for segment in segments]),
+        data=np.hstack([segment.eeg.data[:, piece] for segment, piece in pieces]),
+        times=np.concatenate(times),
         edges=edges,
         events=events,
         date=date,
@@ -270,11 +212,12 @@ def _crop_events(events: list[Event], samples: slice, new_start: int) -> Iterato
             yield replace(event, sample=first - samples.start + new_start, length=max(0.0, last - first))
 
 
-def _alignment_note(segment: _Segment, sent: dict[str, Pulses]) -> str:
+def _alignment_note(segment: Segment, sent: Sent) -> str:
     fit = segment.fit
     kind = segment.aligned_by
-    first, last = segment.times[[0, -1]]
-    n_sent = max(fit.matched, int(((sent[kind].times >= first) & (sent[kind].times < last - TOLERANCE_S)).sum()))
+    first, last = segment.span
+    times = (sent.triggers if segment.triggers else sent.light).times
+    n_sent = max(fit.matched, int(((times >= first) & (times < last - TOLERANCE_S)).sum()))
     note = (
         f"Aligned to {segment.eeg.source.name} by {fit.matched} of {n_sent} {kind}: clock "
         f"drift {fit.drift * 1e6:+.0f} ppm, residual {fit.residual_s * 1000:.2f} ms RMS."
@@ -286,7 +229,19 @@ def _alignment_note(segment: _Segment, sent: dict[str, Pulses]) -> str:
     return note
 
 
-def _wiring_notes(segments: list[_Segment]) -> list[str]:
+def _loss_warning(segment: Segment) -> str:
+    places = listing(
+        f"{loss.size_s:.2f} s between {loss.after_s - segment.eeg.times[0]:.1f} and "
+        f"{loss.before_s - segment.eeg.times[0]:.1f} s"
+        for loss in segment.losses
+    )
+    return (
+        f"By the times of its triggers, {segment.eeg.source.name} lacks {places}, and does not mark that. "
+        "The EEG between those triggers is left out."
+    )
+
+
+def _wiring_notes(segments: list[Segment]) -> list[str]:
     """Say what the wiring did to the codes, and which of the file's pulses are not the task's."""
     notes = []
     foreign: Counter[str] = Counter()
@@ -298,11 +253,11 @@ def _wiring_notes(segments: list[_Segment]) -> list[str]:
             foreign.update(segment.triggers.foreign)
     if foreign:
         counts = listing(f"{count} of {label}" for label, count in foreign.most_common())
-        notes.append(f"These events are not on the task's trigger lines, and may be buttons: {counts}.")
+        notes.append(f"These events are not on the task's trigger lines, and may be buttons or comments: {counts}.")
     return list(dict.fromkeys(notes))
 
 
-def _compare_triggers(recording: Recording, segments: list[_Segment], sent: Pulses, markers: list[Marker]) -> None:
+def _compare_triggers(recording: Recording, segments: list[Segment], sent: Pulses, markers: list[Marker]) -> None:
     """Count the triggers that the vendor's files lack or have in excess, and warn of both in `recording.quality`."""
 
     def has_eeg(time: float) -> bool:
@@ -328,7 +283,8 @@ def _compare_triggers(recording: Recording, segments: list[_Segment], sent: Puls
     if lost_lines:
         quality.warnings.append(
             f"In {files}, no trigger input follows {name_lines(sorted(lost_lines))} of the box, so the file's own "
-            "codes are incomplete. The events are timed rightly all the same. Check the cable."
+            "codes are incomplete. Check the cable. The events are timed rightly all the same, if the file is this "
+            "session's: with incomplete codes, another session of the same rhythm may fit too."
         )
     if missing.any():
         counts = Counter(marker.label for marker, is_missing in zip(markers, missing, strict=True) if is_missing)

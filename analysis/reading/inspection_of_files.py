@@ -7,15 +7,16 @@ import numpy as np
 
 from analysis.models import CARD, load_card
 from analysis.reading.description import Description
-from analysis.reading.external import TRIGGERS, read_external
+from analysis.reading.external import read_external
 from analysis.reading.findings import Inspection, Stream, gaps_problem, tally
 from analysis.reading.formats.epochs import is_epochs_file, read_epochs_file
 from analysis.reading.formats.names import is_file, suffix_of
 from analysis.reading.formats.npy import read_npy_header
 from analysis.reading.formats.vendors import describe_file
-from analysis.reading.load import prepare_recording
+from analysis.reading.load import corrected_rig, prepare_recording
 from analysis.reading.photodiode import time_by_light
 from analysis.reading.recording import Recording
+from analysis.reading.segments import TRIGGERS
 from analysis.reading.signals import to_recording
 from analysis.settings import AnalysisSettings, ReadSettings, load_settings
 from protocols.errors import OculabError, counted, listing
@@ -47,7 +48,7 @@ def add_vendors_files(
 ) -> None:
     """Add what was sent beside what the vendor's files hold, and whether the two can be aligned."""
     if settings.rig:
-        rig = rig.model_copy(update={"eeg": load_rig(settings.rig).eeg})
+        rig = corrected_rig(rig, load_rig(settings.rig))
     try:
         recording = read_external(xdf, rig, markers, settings, inspection.notes)
     except OculabError as error:
@@ -67,6 +68,9 @@ def add_vendors_files(
             f"The light comes {np.median(delays_ms):.1f} ms after the flip (SD {delays_ms.std():.1f})."
         )
     inspection.problems.extend(quality.warnings)
+    if recording.faults:
+        n_seen = len(quality.delays_s)
+        inspection.problems.append(f"The photodiode saw only {n_seen} changes of light. Tape it firmly over the patch.")
 
 
 def _add_recording(inspection: Inspection, path: Path, settings: ReadSettings) -> None:

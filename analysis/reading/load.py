@@ -110,14 +110,23 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
 
 
 def _rig_for(file: XdfFile, header: SessionHeader | None, settings: ReadSettings) -> Rig:
-    """Return the rig of the session. If the user gives a rig file, its EEG and gaze settings replace the session's."""
+    """Return the rig of the session, as corrected by any rig file that the user gives."""
     rig = header.rig if header else Rig()
     if not settings.rig:
         return rig
-    given = load_rig(settings.rig)
-    gaze_streams = candidates("gaze", given.gaze.stream, [stream.info for stream in file.streams])
-    gaze = given.gaze.for_stream(gaze_streams[0]) if gaze_streams else given.gaze
-    return rig.model_copy(update={"eeg": given.eeg, "gaze": gaze})
+    rig = corrected_rig(rig, load_rig(settings.rig))
+    gaze_streams = candidates("gaze", rig.gaze.stream, [stream.info for stream in file.streams])
+    return rig.model_copy(update={"gaze": rig.gaze.for_stream(gaze_streams[0])}) if gaze_streams else rig
+
+
+def corrected_rig(recorded: Rig, given: Rig) -> Rig:
+    """Replace a session's [eeg] and [gaze] by those that a rig file has. Each keeps its source, unless stated."""
+    tables = {}
+    for name in given.model_fields_set & {"eeg", "gaze"}:
+        table = getattr(given, name)
+        source = (table if "source" in table.model_fields_set else getattr(recorded, name)).source
+        tables[name] = table.model_copy(update={"source": source})
+    return recorded.model_copy(update=tables)
 
 
 def _join(parts: list[Recording]) -> Recording:

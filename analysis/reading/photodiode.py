@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.reading.external import LIGHT
 from analysis.reading.recording import Fault, Recording
+from analysis.reading.segments import LIGHT
 from analysis.signals import stretches
 from protocols.errors import counted
 from protocols.rig.channels import PHOTODIODE

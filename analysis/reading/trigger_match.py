@@ -39,8 +39,8 @@ def match_triggers(seen: SeenPulses, sent: Pulses, pulse_s: float, sfreq: float)
     """Return the one way in which the file's pulses can be the sent ones, or None if there is none or several."""
     if len(seen) < _LEAST_PAIRS or not len(sent):
         return None
-    gap_s = _BURST_PULSES * max(pulse_s, _LEAST_PULSE_S) + 1 / sfreq
-    fits = candidate_fits(_burst_onsets(seen.times, gap_s), _burst_onsets(sent.times, gap_s), _LEAST_ANCHOR_SHARE)
+    seen_onsets = burst_onsets(seen.times, pulse_s, sfreq)
+    fits = candidate_fits(seen_onsets, burst_onsets(sent.times, pulse_s, sfreq), _LEAST_ANCHOR_SHARE)
     # In a task with a steady rhythm, times alone fit in many ways. The codes as they stand often tell which.
     as_they_stand = align(Pulses(seen.times, np.array([_plain_code(seen, index) for index in range(len(seen))])), sent)
     fits = ([as_they_stand] if as_they_stand else []) + sorted(fits, key=lambda fit: -fit.matched)[:_MOST_CANDIDATES]
@@ -78,8 +78,9 @@ def _plain_code(seen: SeenPulses, index: int) -> int:
     return (seen.marks[index][-1].number or 0) % _N_CODES
 
 
-def _burst_onsets(times: np.ndarray, gap_s: float) -> Pulses:
+def burst_onsets(times: np.ndarray, pulse_s: float, sfreq: float) -> Pulses:
     """Return the pulses that follow a quiet time, without codes. Only their times are the same in every wiring."""
+    gap_s = _BURST_PULSES * max(pulse_s, _LEAST_PULSE_S) + 1 / sfreq
     onsets = times[np.diff(times, prepend=-np.inf) > gap_s]
     return Pulses(onsets, np.zeros(len(onsets)))
 

@@ -5,38 +5,53 @@ Pulses in such a channel could be anything, such as heartbeats. Only their times
 
 from dataclasses import replace
 
+import numpy as np
+
+from analysis.reading.alignment import Pulses
 from analysis.reading.description import Event
 from analysis.reading.recording import Recording
-from protocols.errors import listing
+from analysis.reading.segments import Segment, Sent, aligned_segments
 from protocols.rig.channels import is_site
+from protocols.signals.light import TOLERANCE_S, nearest
 from protocols.signals.trigger_lines import OTHER_SIGNALS, read_voltage
 
-Lines = dict[str, list[int]]
-"""The samples at which pulses begin, by channel."""
+_LEAST_SENT_SHARE = 0.6  # A channel is a trigger line if this share of its pulses come when triggers were sent.
+_MOST_TRIED_ALONE = 8
 
 
-def channels_with_pulses(recording: Recording) -> Lines:
-    """Return the further channels that have brief pulses, and have not been read as trigger channels."""
-    already_read = {event.source for event in recording.events}
-    lines = {}
-    for name, values in zip(recording.ch_names, recording.data, strict=True):
-        if is_site(name) or name in OTHER_SIGNALS or name in already_read:
+def find_voltage_lines(eeg: Recording, sent: Sent) -> list[str]:
+    """Return the file's labels of the channels whose pulses came when triggers were sent."""
+    pulses = _pulses_by_channel(eeg)
+    # Another channel's many pulses can hide those of a line, so the likeliest are also tried alone.
+    likeliest = sorted(pulses, key=lambda label: abs(len(pulses[label]) - len(sent.triggers)))[:_MOST_TRIED_ALONE]
+    for tried in [list(pulses), *([label] for label in likeliest)]:
+        events = [Event(label, sample, source=label) for label in tried for sample in pulses[label]]
+        segments = aligned_segments(replace(eeg, events=eeg.events + events), sent) if events else []
+        lines = [label for label, onsets in pulses.items() if _follows_triggers(onsets, segments, sent.triggers)]
+        if lines:
+            return lines
+    return []
+
+
+def _pulses_by_channel(eeg: Recording) -> dict[str, list[int]]:
+    """Return the samples at which brief pulses begin, in the further channels that have given no events yet."""
+    assert eeg.layout
+    already_read = {event.source for event in eeg.events}
+    pulses = {}
+    for label, name, values in zip(eeg.layout.labels, eeg.ch_names, eeg.data, strict=False):
+        if is_site(name) or name in OTHER_SIGNALS or label in already_read:
             continue
-        codes = read_voltage(values, recording.sfreq, any_height=True)
+        codes = read_voltage(values, eeg.sfreq, any_height=True)
         if codes and codes.is_pulsed:
-            lines[name] = [sample for sample, _ in codes.onsets]
-    return lines
+            pulses[label] = [sample for sample, _ in codes.onsets]
+    return pulses
 
 
-def with_lines(recording: Recording, lines: Lines) -> Recording:
-    """Return the recording with an event for each pulse, and a note that names the channels."""
-    events = [Event(name, sample, source=name) for name, samples in lines.items() for sample in samples]
-    note = (
-        f"These channels were read as trigger lines: {listing(lines)}. "
-        "Name them in eeg.trigger_channels in the rig, so that none is taken for an electrode."
-    )
-    return replace(
-        recording,
-        events=sorted(recording.events + events, key=lambda event: event.sample),
-        quality=replace(recording.quality, notes=[*recording.quality.notes, note]),
-    )
+def _follows_triggers(onsets: list[int], segments: list[Segment], sent: Pulses) -> bool:
+    """Tell whether a channel's pulses came when triggers were sent, in the segments that triggers have aligned."""
+    lags: list[float] = []
+    for segment in segments:
+        inside = [sample for sample in onsets if segment.pieces[0].start <= sample < segment.pieces[-1].stop]
+        if segment.triggers and inside:
+            lags += nearest(sent.times, segment.times_of(inside)).tolist()
+    return bool(lags) and bool(np.mean(np.abs(lags) < TOLERANCE_S) >= _LEAST_SENT_SHARE)

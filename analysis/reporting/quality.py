@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from analysis.reading.external import LIGHT
 from analysis.reading.recording import Recording
+from analysis.reading.segments import LIGHT
 from analysis.reporting.report import Report
 from analysis.reporting.timeline import fault_table, fault_warnings, timeline_figure
 from protocols.errors import counted, listing

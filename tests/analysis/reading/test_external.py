@@ -8,26 +8,8 @@ import oculab
 from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from oculab import OculabError
-from tests.support import LINEAR, balls, faulty, markers, record, save
-
-
-def external(*faults, **simulation):
-    return faulty(*faults, **simulation).replace(eeg={"source": "external"}, triggers={"port": "COM3"})
-
-
-def vendors_file(folder):
-    """Return the simulated amplifier's file without its markers, and the code on its trigger port at each sample."""
-    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
-    codes = np.zeros(raw.n_times, int)
-    for mark in raw.annotations:
-        codes[round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:])
-    return raw.set_annotations(None), codes
-
-
-def with_channels(raw, kind, channels):
-    info = mne.create_info(list(channels), raw.info["sfreq"], kind)
-    further = mne.io.RawArray(np.array(list(channels.values()), float), info, verbose="error")
-    return raw.copy().add_channels([further], force_update_info=True)
+from tests.analysis.reading.vendors_files import external, vendors_file, with_channels
+from tests.support import LINEAR, balls, markers, record, save
 
 
 @pytest.mark.parametrize("photodiode", [True, False])
@@ -88,7 +70,7 @@ def test_voltages_floating_inputs_and_a_second_port_give_the_same_alignment(tmp_
     wirings = [
         ("stim", {"Status": codes | 1024 * rng.integers(0, 2, len(codes))}, "unwired input"),
         ("stim", {"Trigger1": codes, "Trigger2": answers}, "may be buttons"),
-        ("misc", voltages, "trigger lines: DC1, DC2, DC3, DC4, DC5."),
+        ("misc", voltages, "line 2 as 'DC2'"),
     ]
     expected = load_recording(folder, ReadSettings())
     settings = ReadSettings(eeg_files=[str(tmp_path / "wired_raw.fif")])
@@ -98,6 +80,7 @@ def test_voltages_floating_inputs_and_a_second_port_give_the_same_alignment(tmp_
         assert found.quality.triggers == expected.quality.triggers
         assert np.allclose(found.times, expected.times, rtol=0, atol=0.002)
         assert words in " ".join(found.quality.notes)
+        assert "AUX9" not in " ".join(found.quality.notes)
         with pytest.raises(OculabError, match="do not match"):
             load_recording(other, settings)
 
