@@ -1,7 +1,4 @@
-"""Read the codes on an amplifier's trigger channel, whatever its name, scaling and resting level.
-
-Lines are numbered from 1, so line 1 has the value 1, and line 8 the value 128.
-"""
+"""Read the codes on an amplifier's trigger channel, whatever its name, scaling and resting level."""
 
 import re
 from collections.abc import Mapping
@@ -11,6 +8,7 @@ import numpy as np
 
 from protocols.errors import listing
 from protocols.rig.channels import AUDIO, COUNTER, GAZE_CHANNELS, MICROPHONE, PHOTODIODE, canonical, is_site
+from protocols.signals.trigger_switching import N_LINES, code_of, floating_lines, held_lines, lines_of
 from protocols.signals.trigger_voltage import pulses_in_voltage
 
 OTHER_SIGNALS = (PHOTODIODE, MICROPHONE, AUDIO, COUNTER, *GAZE_CHANNELS)
@@ -18,26 +16,17 @@ OTHER_SIGNALS = (PHOTODIODE, MICROPHONE, AUDIO, COUNTER, *GAZE_CHANNELS)
 
 _TRIGGER_TYPE = re.compile(r"stim|trig|marker|din", re.IGNORECASE)
 _TRIGGER_LABEL = re.compile(r"(status|trig(ger)?s? ?\d*|trg|triggerstream|markers?|sti ?(014|101)|din)$", re.IGNORECASE)
-_N_LINES = 16  # Higher bits, as in BioSemi's Status channel, are not trigger lines.
 _UPPER_LINES = 0xFF00
 _MAX_EVENT_SHARE = 0.25  # A channel with a new code at this share of its samples is not a trigger channel.
 _MAX_LEVELS = 1024
 _ROUNDING = 0.1  # Storing a code in 16 bits may change it by this much.
 _GLANCE_SAMPLES = 500
 
-# Pulses are brief if the lines rest for this share of the time, and the usual pulse is no longer than this.
+# A port has brief pulses only if its lines rest for this share of the time, and after this share of their changes.
 _LEAST_REST_SHARE = 0.5
-_LONGEST_PULSE_S = 0.11
+_LEAST_RETURN_SHARE = 0.2
+_LEAST_ZERO_SHARE = 0.1  # If a port keeps returning to 0, this share of the time is enough for 0 to be its rest.
 _SETTLING_S = 0.001  # Lines do not all switch at once. A value that lasts this long, or one sample, may be half-way.
-# A line is a button if it usually stays on for this long, and this many times as long as the quickest line.
-_LEAST_PRESS_S = 0.045
-_TIMES_THE_PULSE = 3
-_LEAST_RETURN_SHARE = 0.2  # The lines are back at their rest after at least this share of their changes.
-
-# An unwired input floats. With mains hum it switches at least this often, and with noise at uneven intervals.
-_LEAST_HUM_SWITCHES_HZ = 90
-_LEAST_NOISE_SWITCHES_HZ = 25
-_TIMES_THE_CODES = 10  # It also switches this many times as often as any line of the codes.
 
 
 @dataclass(frozen=True)
@@ -56,17 +45,9 @@ class Codes:
     """Clauses on what was unusual about the lines."""
 
 
-def lines_of(code: int) -> list[int]:
-    return [bit + 1 for bit in range(_N_LINES) if code >> bit & 1]
-
-
-def _bits_of(lines: list[int]) -> int:
-    return sum(1 << (line - 1) for line in lines)
-
-
 def name_lines(lines: list[int]) -> str:
     """Return "line 3" or "lines 1, 2"."""
-    return f"{'line' if len(lines) == 1 else 'lines'} {listing(lines, _N_LINES)}"
+    return f"{'line' if len(lines) == 1 else 'lines'} {listing(lines, N_LINES)}"
 
 
 def is_called_trigger(channel: Mapping[str, str]) -> bool:
@@ -79,7 +60,7 @@ def find_codes(channel: Mapping[str, str], values: np.ndarray, sfreq: float, nam
     if named or is_called_trigger(channel):
         return read_codes(values, sfreq) or read_voltage(values, sfreq, any_height=named)
     name = canonical(channel.get("label", ""))
-    if name in OTHER_SIGNALS or not _mostly_constant(values):
+    if name in OTHER_SIGNALS or not mostly_constant(values):
         return None
     codes = read_codes(values, sfreq)
     if not codes or not codes.is_pulsed or len(codes.onsets) < 2:
@@ -89,14 +70,17 @@ def find_codes(channel: Mapping[str, str], values: np.ndarray, sfreq: float, nam
     return None if is_site(name) and is_brief else codes
 
 
-def _mostly_constant(values: np.ndarray) -> bool:
+def mostly_constant(values: np.ndarray) -> bool:
     """Look at a few pairs of neighbouring samples, which rules out an electrode at almost no cost."""
     step = max(1, len(values) // _GLANCE_SAMPLES)
     return len(values) > 1 and bool((values[:-1:step] == values[1::step]).mean() > 1 - _MAX_EVENT_SHARE)
 
 
 def read_voltage(values: np.ndarray, sfreq: float, any_height: bool) -> Codes | None:
-    """Decode one trigger line that was recorded as a noisy voltage. Each of its pulses has the code 1."""
+    """Decode a trigger channel that has noise. Unless its levels are whole numbers, each pulse has the code 1."""
+    is_nearly_whole = np.abs(np.nan_to_num(values - values.round())).max(initial=0) < _ROUNDING
+    if is_nearly_whole and (codes := read_codes(values.round(), sfreq)) and codes.onsets:
+        return replace(codes, values=values)
     is_on = pulses_in_voltage(values, sfreq, any_height)
     codes = None if is_on is None else read_codes(is_on.astype(int), sfreq)
     return codes and replace(codes, values=values, remarks=["it is a voltage, whose pulses are read as one line"])
@@ -107,39 +91,49 @@ def read_codes(values: np.ndarray, sfreq: float) -> Codes | None:
     whole = _whole_numbers(np.nan_to_num(values))
     if whole is None:
         return None
-    codes = whole & (2**_N_LINES - 1)
-    floating = _floating_lines(codes, sfreq)
-    codes &= ~_bits_of(floating)
-    rest = int(np.bincount(codes).argmax())
-    active = codes ^ rest
-    pulse_samples = _typical_lengths(active)
-    quickest = min(pulse_samples.values(), default=0.0)
-    presses = []
-    buttons = []
-    for line, length in pulse_samples.items():
-        if quickest <= _LONGEST_PULSE_S * sfreq and length >= max(_LEAST_PRESS_S * sfreq, _TIMES_THE_PULSE * quickest):
-            buttons.append(line)
-    button_bits = _bits_of(buttons)
-    mostly_rests = (active & ~button_bits == 0).mean() > _LEAST_REST_SHARE
-    is_pulsed = (
-        quickest <= _LONGEST_PULSE_S * sfreq and mostly_rests and _return_share(codes, rest) >= _LEAST_RETURN_SHARE
+    codes = whole & (2**N_LINES - 1)
+    floating = floating_lines(codes, sfreq)
+    codes &= ~code_of(floating)
+    rest = _resting_level(codes)
+    settling = max(1, round(_SETTLING_S * sfreq))
+    found = _as_pulses(codes, rest, sfreq, settling) or Codes(
+        codes, _settled_onsets(_held_codes(codes, rest), settling)
     )
-    remarks = []
-    if is_pulsed:
-        for line in buttons:
-            presses += [(int(sample), line) for sample in np.flatnonzero(np.diff(active >> (line - 1) & 1) > 0) + 1]
-        active &= ~button_bits
-        remarks = _remarks(rest, int(np.bitwise_or.reduce(active)), buttons)
-    else:
-        active = _held_codes(codes, rest)
+    if len(found.onsets) >= _MAX_EVENT_SHARE * len(codes):
+        return None
+    remarks = list(found.remarks)
     if floating:
         remarks.append(
             f"switching all the time, as an unwired input does, and no part of a code: {name_lines(floating)}"
         )
-    onsets = _settled_onsets(active, max(1, round(_SETTLING_S * sfreq)))
-    if len(onsets) >= _MAX_EVENT_SHARE * len(codes):
+    return replace(found, values=whole, remarks=remarks)
+
+
+def _resting_level(codes: np.ndarray) -> int:
+    counts = np.bincount(codes)
+    if counts[0] >= _LEAST_ZERO_SHARE * len(codes) and _return_share(codes, 0) >= _LEAST_RETURN_SHARE:
+        return 0
+    return int(counts.argmax())
+
+
+def _as_pulses(codes: np.ndarray, rest: int, sfreq: float, settling: int) -> Codes | None:
+    """Decode a port whose lines rest between brief pulses. Return None if they do not."""
+    active = codes ^ rest
+    held = held_lines(active, sfreq)
+    if not held or _return_share(codes, rest) < _LEAST_RETURN_SHARE:
         return None
-    return Codes(whole, onsets, presses, is_pulsed, remarks)
+    brief = active & ~code_of(held.buttons + held.long_codes)
+    if (brief == 0).mean() <= _LEAST_REST_SHARE:
+        return None
+    # A brief code may come on top of a long one. If both begin together, they are one code.
+    code_at = dict(_settled_onsets(brief, settling))
+    for sample, code in _settled_onsets(active & code_of(held.long_codes), settling):
+        code_at[sample] = code | code_at.get(sample, 0)
+    presses = []
+    for line in held.buttons:
+        presses += [(int(sample), line) for sample in np.flatnonzero(np.diff(active >> (line - 1) & 1) > 0) + 1]
+    moving = int(np.bitwise_or.reduce(active)) & ~code_of(held.buttons)
+    return Codes(codes, sorted(code_at.items()), presses, is_pulsed=True, remarks=_remarks(rest, moving, held.buttons))
 
 
 def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
@@ -151,8 +145,6 @@ def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
     if np.array_equal(levels, levels.round()) and np.abs(levels).max() < 2**31 and np.ptp(levels) < 2**24:
         is_negated = levels[-1] == 0 and np.median(values) == 0
         return np.abs(values).astype(np.int64) if is_negated else values.astype(np.int64)
-    if len(levels) > _MAX_LEVELS and np.abs(levels - levels.round()).max() < _ROUNDING and np.ptp(levels) > 0.5:
-        return _whole_numbers(values.round())
     if len(levels) < 2 or len(levels) > _MAX_LEVELS:
         return None
     rest = float(np.median(values))
@@ -163,55 +155,17 @@ def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
     for zero, unit in decimal + others:
         counts = np.abs(levels - zero) / unit
         is_whole = np.abs(counts - counts.round()).max() < _ROUNDING
-        if is_whole and smallest_step / unit > 1 - 2 * _ROUNDING and np.ptp(counts) < 2**_N_LINES:
+        if is_whole and smallest_step / unit > 1 - 2 * _ROUNDING and np.ptp(counts) < 2**N_LINES:
             return np.round(np.abs(values - zero) / unit).astype(np.int64)
     # The steps are not whole multiples of one another, as after coarse rounding. Each level is then a code of its own.
     ranks = np.abs(levels.searchsorted(values) - levels.searchsorted(rest))
-    return ranks.astype(np.int64) if _mostly_constant(values) else None
-
-
-def _floating_lines(codes: np.ndarray, sfreq: float) -> list[int]:
-    """Return the lines that switch far more often than the others, as unwired inputs do."""
-    changes = np.flatnonzero(np.diff(codes))
-    switched = codes[changes] ^ codes[changes + 1]
-    rates_hz = {}
-    floating = []
-    for line in lines_of(int(np.bitwise_or.reduce(switched))):
-        switches = changes[switched >> (line - 1) & 1 == 1]
-        rates_hz[line] = len(switches) * sfreq / len(codes)
-        is_noise = rates_hz[line] >= _LEAST_NOISE_SWITCHES_HZ and _is_uneven(np.diff(switches))
-        if rates_hz[line] >= _LEAST_HUM_SWITCHES_HZ or is_noise:
-            floating.append(line)
-    calm_hz = [rate for line, rate in rates_hz.items() if line not in floating]
-    # Where line 1 is among them, the numbers are those of a noisy voltage.
-    if not floating or not calm_hz or 1 in floating:
-        return []
-    return floating if min(rates_hz[line] for line in floating) > _TIMES_THE_CODES * max(calm_hz) else []
-
-
-def _is_uneven(lengths: np.ndarray) -> bool:
-    """Whether a line stays at one of its levels for uneven times, and at the other too. Pulses have one length."""
-    if len(lengths) < 2:
-        return False
-    quartiles = [np.percentile(lengths[first::2], [25, 75]) for first in (0, 1)]
-    return all(upper >= 2 * lower for lower, upper in quartiles)
+    return ranks.astype(np.int64) if mostly_constant(values) else None
 
 
 def _return_share(codes: np.ndarray, level: int) -> float:
     """Return the share of a channel's changes that lead to `level`."""
     following = codes[np.flatnonzero(np.diff(codes)) + 1]
     return float((following == level).mean()) if len(following) else 0.0
-
-
-def _typical_lengths(active: np.ndarray) -> dict[int, float]:
-    """Return for how many samples each line that moves usually stays away from its rest."""
-    starts = np.r_[0, np.flatnonzero(np.diff(active)) + 1, len(active)]
-    states = np.r_[0, active[starts[:-1]], 0]
-    lengths = {}
-    for line in lines_of(int(np.bitwise_or.reduce(states))):
-        steps = np.diff(states >> (line - 1) & 1)
-        lengths[line] = float(np.median(starts[steps < 0] - starts[steps > 0]))
-    return lengths
 
 
 def _remarks(rest: int, moving: int, buttons: list[int]) -> list[str]:

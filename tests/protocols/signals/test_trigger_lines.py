@@ -70,6 +70,37 @@ def test_a_button_is_listed_apart():
     assert find_codes({"label": "Status"}, with_a_button(), 500.0).presses == [(280, 9), (1000, 9)]
 
 
+@pytest.mark.parametrize("long_codes", [(10, 20), (2, 2), (48, 96)])
+@pytest.mark.parametrize("length", [120, 400])
+def test_codes_that_last_as_long_as_their_stimulus_are_no_buttons(long_codes, length):
+    line = np.zeros(5000, int)
+    onsets = []
+    for trial, sample in enumerate(range(100, 4500, 500)):
+        line[sample : sample + length] = long_codes[trial % 2]
+        line[sample + 50 : sample + 55] |= 128  # A brief code for the response comes on top.
+        onsets += [(sample, long_codes[trial % 2]), (sample + 50, 128)]
+    found = find_codes({"label": "Status"}, line, 500.0)
+    assert found.onsets == onsets
+    assert not found.presses
+
+
+def test_a_button_on_a_low_line_shows_by_its_uneven_presses():
+    line = 2 * pulses()
+    line[280:400] |= 1
+    line[1000:1070] |= 1
+    assert find_codes({"label": "Status"}, line, 500.0).presses == [(280, 1), (1000, 1)]
+
+
+def test_codes_that_were_resampled_like_a_signal_are_not_read_in_part_or_twice():
+    line = np.zeros(1250)
+    for index, (sample, _) in enumerate(ONSETS):
+        line[sample // 2 :][:5] = (10, 10, 20)[index % 3]
+    ringing = signal.resample(line, 2500)
+    assert find_codes({"label": "Trigger"}, ringing, 500.0) is None
+    samples = [sample for sample, _ in find_codes({"label": "Trigger"}, ringing, 500.0, named=True).onsets]
+    assert samples == pytest.approx([sample for sample, _ in ONSETS], abs=1)
+
+
 def test_a_floating_input_is_named():
     found = find_codes({"label": "Status"}, pulses() | 128 * (hum() > 0), 500.0)
     assert found.remarks == ["switching all the time, as an unwired input does, and no part of a code: line 8"]
