@@ -17,6 +17,7 @@ _LEAST_ANCHOR_SHARE = 0.4  # Lines that are not wired take whole codes with them
 _MOST_CANDIDATES = 40
 _LEAST_PAIRS = 6
 _LEAST_PAIRED_SHARE = 0.35
+_LEAST_SHARE_OF_BEST = 0.85
 _CHANCE_LEVEL = 1e-3
 _N_CODES = 256
 
@@ -34,6 +35,10 @@ class TriggerMatch:
     foreign: list[str]
     """The label of each other pulse within the session, such as a button's."""
 
+    @property
+    def seen_on_lsl(self) -> Pulses:
+        return Pulses(self.fit.to_lsl(self.seen.times), self.seen.codes)
+
 
 def match_triggers(seen: SeenPulses, sent: Pulses, pulse_s: float, sfreq: float) -> TriggerMatch | None:
     """Return the one way in which the file's pulses can be the sent ones, or None if there is none or several."""
@@ -46,17 +51,30 @@ def match_triggers(seen: SeenPulses, sent: Pulses, pulse_s: float, sfreq: float)
     fits = ([as_they_stand] if as_they_stand else []) + sorted(fits, key=lambda fit: -fit.matched)[:_MOST_CANDIDATES]
 
     best: TriggerMatch | None = None
-    for fit in fits:
-        pairs = _pairs(fit, seen.times, sent.times, sfreq)
+    all_pairs = [_pairs(fit, seen.times, sent.times, sfreq) for fit in fits]
+    most_pairs = max(map(len, all_pairs), default=0)
+    for fit, pairs in zip(fits, all_pairs, strict=True):
         if best and (len(pairs) < best.fit.matched - 1 or not are_rivals(fit, best.fit, seen.times[0])):
             continue
         match = _with_wiring(fit, pairs, seen, sent, sfreq)
+        if match and _is_second_choice(match.wiring, len(pairs), most_pairs):
+            continue
         if match and best and match.fit.matched >= best.fit.matched - 1:
             if match.fit.matched <= best.fit.matched + 1:
                 return None
             best = match
         best = best or match
     return best
+
+
+def _is_second_choice(wiring: Wiring, n_pairs: int, most_pairs: int) -> bool:
+    """Tell whether a fit needs an odd wiring, although the times fit better elsewhere.
+
+    Shifted in time, a part of another session of the same rhythm can look like ours through some wiring.
+    """
+    if wiring.is_renamed:
+        return n_pairs < most_pairs - 1
+    return bool(wiring.remarks or wiring.lost_lines) and n_pairs < _LEAST_SHARE_OF_BEST * most_pairs
 
 
 def has_other_codes(fit: Alignment, seen: SeenPulses, sent: Pulses, sfreq: float) -> bool:

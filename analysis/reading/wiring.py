@@ -13,7 +13,8 @@ import numpy as np
 from analysis.reading.alignment import Pulses
 from analysis.reading.marks import SeenPulses
 from protocols.errors import listing
-from protocols.signals.trigger_lines import lines_of, name_lines
+from protocols.signals.trigger_lines import name_lines
+from protocols.signals.trigger_switching import lines_of
 
 _N_LINES = 8
 _MAX_BITS = 24
@@ -23,10 +24,12 @@ _LEAST_CORRELATION = 0.6
 _LEAST_LOCKED_SHARE = 0.6  # An input that is on mostly at other times than our pulses is someone else's, as a button.
 # A loose line errs one way. An input that errs both ways, in more than this share of its rarer state, is no line.
 _MOST_TWO_WAY_SHARE = 0.1
+_MOST_UNSENT_SHARE = 0.03  # One line may be loose. The others are on unasked in at most this share of the pulses.
 _MOST_UNEXPLAINED = 3
 _MOST_UNEXPLAINED_SHARE = 0.15
 # A file may also rename each code. That is believed if few codes came only once, and nearly all pulses agree.
-_MOST_SINGLE_SHARE = 0.3
+_USUAL_SINGLES = 8  # Any session has a few, as for its start and its end. They are allowed within these shares.
+_MOST_SINGLE_SHARES = (0.1, 0.3)
 _LEAST_AGREEING_SHARE = 0.9
 
 
@@ -50,6 +53,8 @@ class Wiring:
     remarks: list[str]
     """Clauses on how the codes arrived. There are none if they arrived as they were sent."""
     lost_lines: list[int] = field(default_factory=list)
+    is_renamed: bool = False
+    """Whether each code has a name of its own that follows no lines. A code that came once then proves nothing."""
 
 
 def learn_wiring(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.ndarray) -> Wiring | None:
@@ -63,30 +68,58 @@ def learn_wiring(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.
     stuck = []
     for kind in dict.fromkeys(mark.kind for index in seen_index for mark in seen.marks[index]):
         readings = [[_follow(each, seen_index, lines) for each in inputs] for inputs in _readings(seen, kind)]
-        for found in min(readings, key=lambda reading: sum(found.n_errors for found in reading)):
+        reading = min(readings, key=lambda reading: _n_errors(reading, seen_index))
+        for found in reading:
+            if _is_stuck(found, reading, seen_index):
+                stuck.append((found.input.bit or 0) + 1)
+                continue
             on = found.input.on
             is_ours = on[seen_index].sum() >= _LEAST_LOCKED_SHARE * on[in_span].sum()
             if found.contradicts and is_ours:
                 renamed = _as_renamed(seen, sent, pairs)
                 if renamed or not _follows_codes(on[seen_index], sent.codes[sent_index]):
                     return renamed
-            if found.input.bit is not None and on[seen_index].all():
-                stuck.append(found.input.bit + 1)
             followers.append(found)
     inputs = _assign(followers)
     if not inputs:
         return _as_renamed(seen, sent, pairs)
     mask = sum(1 << line for line in inputs)
     seen_codes = np.sum([each.on * (1 << line) for line, each in inputs.items()], axis=0)
-    # A pulse at the very time of a trigger is that trigger. If many show on no line, the inputs explain too little.
-    n_unexplained = (seen_codes[seen_index] == 0).sum()
-    if n_unexplained > max(_MOST_UNEXPLAINED, _MOST_UNEXPLAINED_SHARE * len(pairs)):
-        return _as_renamed(seen, sent, pairs)
     # A line that only one pulse used may be missing merely because that pulse is.
     uses = Counter(line for code in sent.codes[sent_index.min() : sent_index.max() + 1] for line in lines_of(code))
     lost = [line for line in sorted(uses) if line - 1 not in inputs and uses[line] > 1]
+    if _explains_badly(seen_codes[seen_index], sent.codes[sent_index]) or (lost and _has_spare(followers, inputs)):
+        return _as_renamed(seen, sent, pairs)
     together = sorted({line + 1 for found in followers if len(found.lines) > 1 for line in found.lines})
     return Wiring(sent.codes & mask, seen_codes, _remarks(inputs, stuck, together), lost)
+
+
+def _is_stuck(found: "_Following", reading: list["_Following"], seen_index: np.ndarray) -> bool:
+    """Tell whether a bit is always on, or else is on whenever the other bits bring about a marker of its kind."""
+    on = found.input.on[seen_index]
+    if found.input.bit is None or not on.any():
+        return False
+    others_on = [other.input.on[seen_index] for other in reading if other.lines and not other.n_errors]
+    return bool(on.all() or (found.n_errors and others_on and np.array_equal(on, np.any(others_on, axis=0))))
+
+
+def _n_errors(reading: list["_Following"], seen_index: np.ndarray) -> int:
+    return sum(found.n_errors for found in reading if not _is_stuck(found, reading, seen_index))
+
+
+def _explains_badly(seen_codes: np.ndarray, sent_codes: np.ndarray) -> bool:
+    """Tell whether many paired pulses show on no line, or several lines are on when they were not sent."""
+    if (seen_codes == 0).sum() > max(_MOST_UNEXPLAINED, _MOST_UNEXPLAINED_SHARE * len(seen_codes)):
+        return True
+    n_unsent = ((seen_codes & ~sent_codes)[:, None] >> np.arange(_N_LINES) & 1).sum(axis=0)
+    return bool(n_unsent.sum() - n_unsent.max() > max(1, _MOST_UNSENT_SHARE * len(seen_codes)))
+
+
+def _has_spare(followers: list["_Following"], inputs: dict[int, _Input]) -> bool:
+    """Tell whether a bit is left over that nearly follows a line. It may be a lost one, with other codes on it."""
+    taken = {id(each) for each in inputs.values()}
+    spare = [found for found in followers if found.lines and id(found.input) not in taken]
+    return any(found.n_errors > 1 and found.input.bit is not None for found in spare)
 
 
 def _assign(followers: list["_Following"]) -> dict[int, _Input]:
@@ -192,7 +225,9 @@ def _as_renamed(seen: SeenPulses, sent: Pulses, pairs: np.ndarray) -> Wiring | N
     n_agreeing = sum(counts[label_of[code]] for code, counts in by_code.items())
     n_single = sum(counts.total() == 1 for counts in by_code.values())
     has_stray = any(count > 1 for label, count in sum(by_code.values(), Counter()).items() if label not in numbers)
-    is_untested = len(numbers) > 1 and n_single > _MOST_SINGLE_SHARE * len(pairs)
+    small_share, large_share = _MOST_SINGLE_SHARES
+    most_single = np.clip(_USUAL_SINGLES, small_share * len(pairs), large_share * len(pairs))
+    is_untested = len(numbers) > 1 and n_single > most_single
     if has_stray or is_untested or n_agreeing < _LEAST_AGREEING_SHARE * len(pairs):
         return None
     sent_codes = np.array([numbers[label_of[code]] if code in label_of else 0 for code in sent.codes.tolist()])
@@ -200,7 +235,7 @@ def _as_renamed(seen: SeenPulses, sent: Pulses, pairs: np.ndarray) -> Wiring | N
     if len(numbers) == 1:
         return Wiring(np.ones_like(sent_codes), seen_codes, [f"every code arrives as '{next(iter(numbers))}'"])
     renamed = listing((f"{code} as '{label}'" for code, label in sorted(label_of.items())), 6)
-    return Wiring(sent_codes, seen_codes, [f"the codes are renamed: {renamed}"])
+    return Wiring(sent_codes, seen_codes, [f"the codes are renamed: {renamed}"], is_renamed=True)
 
 
 def _remarks(inputs: dict[int, _Input], stuck: list[int], together: list[int]) -> list[str]:

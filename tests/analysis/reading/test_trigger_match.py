@@ -172,3 +172,29 @@ def test_one_pulse_stands_for_one_trigger_only():
     sent = session(np.random.default_rng(0))
     samples = np.delete(file_samples(sent.times), 2)  # It follows the trigger before it within the tolerance.
     assert matched(stored(samples, [1] * len(samples), 0, "number"), sent).fit.matched == len(samples)
+
+
+@settings(max_examples=20)
+@given(seed=st.integers(0, 10_000), stuck=st.sampled_from([0, 128]))
+def test_another_order_of_movements_is_not_taken_for_renamed_codes_a_trial_later(seed, stuck):
+    rng = np.random.default_rng(seed)
+    ours, theirs = (np.r_[1, 3, np.c_[[61] * 14, 71 + rng.permutation(14), [62] * 14].ravel(), 4, 2] for _ in range(2))
+    times = np.cumsum(np.r_[1, 2, np.resize([3.0, 3.0, 5.0], 42), 1, 0.5])
+    arrives = np.isin(theirs, [61, 62]) | (rng.random(len(theirs)) > 0.15)
+    events = stored(file_samples(times)[arrives], theirs[arrives] | stuck, stuck, "number")
+    assert matched(events, Pulses(times, ours)) is None
+
+
+@pytest.mark.parametrize("rest", [255, 128])
+def test_a_stuck_line_may_show_only_in_the_half_of_a_code_that_is_marked(rest):
+    codes = np.r_[1, 3, np.c_[[61] * 14, 71 + np.arange(14), [62] * 14].ravel(), 4, 2]
+    sent = Pulses(np.cumsum(np.random.default_rng(0).uniform(1, 3, len(codes))), codes)
+    match = matched(stored(file_samples(sent.times), codes ^ rest, rest, "split"), sent)
+    assert match.fit.matched == len(codes)
+    assert not match.wiring.lost_lines
+
+
+def test_sessions_that_differ_only_in_the_upper_half_of_their_codes_are_told_apart():
+    ours, theirs = (np.r_[2, np.random.default_rng(seed).permutation([1] * 30 + [17] * 30), 4] for seed in (0, 1))
+    sent = Pulses(np.arange(62.0), ours)
+    assert matched(stored(file_samples(sent.times), theirs, 0, "split"), sent) is None
