@@ -1,5 +1,6 @@
 """A recording inside a BIDS data set has tables beside it. mne-bids reads them, and they overrule the file."""
 
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from analysis.reading.description import GAP_LABEL, Description
+from analysis.reading.description import GAP_LABEL, Description, Event
 from analysis.reading.formats.names import BIDS_DEPTH, BIDS_FILE
 from analysis.reading.formats.text import read_text
 from analysis.reading.formats.through_mne import breaks_among, events_of, positions_of, reading
@@ -15,6 +16,9 @@ from protocols.errors import OculabError, listing
 
 _ADVICE = "Mend the tables beside it, or copy the file out of the data set to read it without them."
 _FORMATS = (".vhdr", ".edf", ".bdf", ".set")
+_NAMING = ("event_type", "stim_type", "type", "condition")
+_RATE_TOLERANCE = 0.002
+_MOST_APART_S = 0.05  # Onsets may have been corrected for the screen's delay.
 
 
 def bids_root(path: Path) -> Path | None:
@@ -63,8 +67,10 @@ def with_bids_tables(description: Description) -> Description:
         onsets = _column(events_table, "onset")
         try:
             raw = mne_bids.read_raw_bids(place, on_ch_mismatch="reorder")
-        except Exception:  # mne-bids seldom says which table is at fault, so the usual fault is looked for.
+        except Exception:  # mne-bids seldom says which table is at fault, so the usual faults are looked for.
             _require_channels(place.find_matching_sidecar("channels", ".tsv", on_error="ignore"), description)
+            if events_table and not onsets:
+                raise OculabError(f"{events_table} lists no events. Add them, or remove that table.") from None
             raise
     labels = description.info.labels
     if len(raw.ch_names) != len(labels):
@@ -89,19 +95,58 @@ def with_bids_tables(description: Description) -> Description:
     if described.mne_info is not None:
         with described.mne_info._unlock():
             described.mne_info.update(line_freq=raw.info["line_freq"], subject_info=raw.info["subject_info"])
-    if events_table:
-        described.warnings = description.warnings + _lost_events(events_table, onsets, raw.duration)
-        events = events_of(raw)
+    stated_hz = _stated_rate(place.find_matching_sidecar("eeg", ".json", on_error="ignore"))
+    described.warnings = description.warnings + _other_rate(stated_hz, description)
+    if events_table and onsets:
+        described.warnings += _lost_events(events_table, onsets, raw.duration)
+        described.warnings += _other_samples(events_table, onsets, description.info.sfreq)
+        events = [_named(event) for event in events_of(raw)]
         described.events = [event for event in events if event.label != GAP_LABEL]
         described.gaps = description.gaps + breaks_among(events, description.info.sfreq)
         described.lists_triggers = True
+    elif events_table:
+        described.notes.append(f"{events_table.name} lists no events, so those of the recording itself are used.")
     return described
 
 
-def _column(table: Path | None, title: str) -> list[str]:
-    """Return the cells of a column that BIDS requires. There are none if there is no table, or it is empty."""
-    rows = [line.split("\t") for line in read_text(table).split("\n") if line.strip()] if table else []
-    if not rows:
+def _named(event: Event) -> Event:
+    """Name an event that has no trial_type and no value by another of the usual columns."""
+    if event.label != "n/a":
+        return event
+    return replace(event, label=next((str(event.details[key]) for key in _NAMING if key in event.details), event.label))
+
+
+def _stated_rate(sidecar: Path | None) -> float | None:
+    rate = json.loads(read_text(sidecar)).get("SamplingFrequency") if sidecar else None
+    return rate if isinstance(rate, int | float) else None
+
+
+def _other_rate(stated_hz: float | None, description: Description) -> list[str]:
+    sfreq = description.info.sfreq
+    if stated_hz is None or abs(stated_hz / sfreq - 1) < _RATE_TOLERANCE:
+        return []
+    return [f"The data set contradicts itself: its sidecar states {stated_hz:g} Hz. The file's {sfreq:g} Hz are used."]
+
+
+def _other_samples(table: Path, onsets: list[str], sfreq: float) -> list[str]:
+    """Warn if the table's column of samples puts the events elsewhere than their onsets do."""
+    apart_s = (_numbers(onsets) - _numbers(_column(table, "sample", is_required=False)) / sfreq).abs().dropna()
+    if apart_s.empty or apart_s.median() <= _MOST_APART_S + 1 / sfreq:  # Some programs count samples from 1.
+        return []
+    return [
+        f"The data set contradicts itself: the onsets in {table.name} differ from its column sample by about "
+        f"{apart_s.median():.3g} s. The onsets are used."
+    ]
+
+
+def _numbers(cells: list[str]) -> pd.Series:
+    return pd.to_numeric(pd.Series(cells, dtype="string").str.replace(",", "."), errors="coerce").astype(float)
+
+
+def _column(table: Path | None, title: str, is_required: bool = True) -> list[str]:
+    """Return the cells of a column. There are none if there is no table, or it is empty."""
+    rows = [line.rstrip("\r").split("\t") for line in read_text(table).split("\n") if line.strip()] if table else []
+    if not rows or not (is_required or title in rows[0]):
         return []
     if title not in rows[0]:
         raise OculabError(f"{table} has no column '{title}'. Save it with tabs between its columns, and in UTF-8.")
@@ -118,8 +163,7 @@ def _require_channels(table: Path | None, description: Description) -> None:
 
 def _lost_events(table: Path, onsets: list[str], duration_s: float) -> list[str]:
     """Warn of the events that mne-bids leaves out, since they have no place in the recording."""
-    onsets_s = pd.to_numeric(pd.Series(onsets, dtype="string").str.replace(",", "."), errors="coerce").astype(float)
-    n_lost = (~onsets_s.between(0, duration_s)).sum()
+    n_lost = (~_numbers(onsets).between(0, duration_s)).sum()
     if not n_lost:
         return []
     return [

@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -19,6 +19,8 @@ from analysis.reading.formats.names import is_eyelink_file
 from analysis.reading.formats.text import decoded
 from analysis.reading.formats.through_mne import breaks_among, describe_raw, reading
 from protocols.errors import OculabError
+from protocols.rig.channels import canonical, is_site
+from protocols.signals.trigger_lines import mostly_constant
 from protocols.xdf.timing import Gap
 
 # A header has one block about the file, and then as many bytes again for each signal.
@@ -99,21 +101,45 @@ def read_edf(path: Path) -> Description:
 def _read_signals(path: Path, header: _Header, signals: list[int]) -> Description:
     """Read the samples through MNE, and take the units and channel types from the header."""
     name = "BDF" if header.is_bdf else "EDF"
-    reader = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    with reading(path, name), path.open("rb") as file:
-        # MNE refuses a path with the other format's extension, but accepts the open file.
-        source = path if path.suffix.lower() == f".{name.lower()}" else file
-        # In an EDF, MNE cuts the decimals off a trigger channel, so that a code of 100.999 becomes 100.
-        stim_channel = "auto" if header.is_bdf else None
-        raw = reader(source, encoding="latin1", stim_channel=stim_channel, preload=True).set_annotations(None)
+    with reading(path, name):
+        raw = _read_raw(path, header)
         units = [decoded(header.units[index].replace(_SHIFT_JIS_MU, b"u")) for index in signals]
         applied = [_SCALED_BY_MNE.get(header.units[index], 1.0) for index in signals]
         description = describe_raw(path, name, raw, units, applied)
+        _hold_slower_codes(description, header, signals)
     for channel in description.info.channels:
         prefix = _TYPE_PREFIX.match(channel["label"])
         # "eeg" is only MNE's default, so it says nothing about the channel.
         channel["type"] = prefix[1] if prefix else channel["type"].replace("eeg", "")
     return description
+
+
+def _read_raw(path: Path, header: _Header, only: list[str] | None = None) -> Any:
+    """Read all signals, or `only` those with these labels, at the rate of the fastest among them."""
+    reader = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
+    with path.open("rb") as file:
+        # MNE refuses a path with the other format's extension, but accepts the open file.
+        source = path if path.suffix.lower() == (".bdf" if header.is_bdf else ".edf") else file
+        # In an EDF, MNE cuts the decimals off a trigger channel, so that a code of 100.999 becomes 100.
+        stim_channel = "auto" if header.is_bdf else None
+        raw = reader(source, encoding="latin1", stim_channel=stim_channel, include=only, preload=True)
+    return raw.set_annotations(None)
+
+
+def _hold_slower_codes(description: Description, header: _Header, signals: list[int]) -> None:
+    """Let a slower channel of codes keep each value until the next. MNE resamples it as a wave, which then rings."""
+    sizes = np.diff(header.offsets)[signals]
+    labels = description.info.labels
+    n_samples = len(description.samples)
+    for size in np.unique(sizes)[:-1]:
+        slower = [label for label, own in zip(labels, sizes, strict=True) if own == size and label in header.labels]
+        candidates = [label for label in slower if not is_site(canonical(label))]
+        if not candidates:
+            continue
+        raw = _read_raw(description.path, header, candidates)
+        for label, values in zip(raw.ch_names, raw.get_data(), strict=True):
+            if mostly_constant(values):
+                description.samples[:, labels.index(label)] = values[np.arange(n_samples) * len(values) // n_samples]
 
 
 def _add_biosemi_details(description: Description) -> None:

@@ -33,6 +33,8 @@ def test_a_recording_in_a_bids_data_set_is_read_with_its_tables(tmp_path):
     [
         ("events", "10.0", "10000.0", "1 of the 2 events in sub-01_task-x_events.tsv"),
         ("events", "2.0", "n/a", "1 of the 2 events"),
+        ("events", "\t0.0\t", "0e-1\t0.0\t", "differ from its column sample"),
+        ("eeg", '"SamplingFrequency": 250', '"SamplingFrequency": 256', "states 256 Hz"),
         ("events", "\t", ",", "sub-01_task-x_events.tsv has no column 'onset'"),
         ("channels", "AF8", "Cz", "sub-01_task-x_channels.tsv lacks AF8"),
     ],
@@ -41,13 +43,28 @@ def test_a_bids_table_that_does_not_fit_is_named(tmp_path, table, old, new, word
     raw = Take().raw().set_annotations(mne.Annotations([2, 10], 0, ["go", "stop"]))
     place = mne_bids.BIDSPath("01", task="x", root=tmp_path)
     place = mne_bids.write_raw_bids(raw, place, allow_preload=True, format="BrainVision", verbose="error")
-    file = place.find_matching_sidecar(table, ".tsv")
+    file = place.find_matching_sidecar(table, ".json" if table == "eeg" else ".tsv")
     file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
     try:
         told = " ".join(oculab.inspect(place.fpath).problems)
     except oculab.OculabError as error:
         told = str(error)
     assert words in told
+
+
+@pytest.mark.parametrize(
+    ("table", "labels"),
+    [
+        ("onset\tduration\ttrial_type\n", ["Stimulus/S  1", "Stimulus/S  2"]),
+        ("onset\tduration\tevent_type\n2\t0\tface\n10\t0\thouse\n", ["face", "house"]),
+    ],
+)
+def test_a_bids_table_of_events_may_be_empty_or_name_its_events_otherwise(tmp_path, table, labels):
+    raw = Take().raw().set_annotations(mne.Annotations([2, 10], 0, ["go", "stop"]))
+    place = mne_bids.BIDSPath("01", task="x", root=tmp_path)
+    place = mne_bids.write_raw_bids(raw, place, allow_preload=True, format="BrainVision", verbose="error")
+    place.find_matching_sidecar("events", ".tsv").write_text(table, "utf-8")
+    assert list(oculab.read_raw(place.fpath).annotations.description) == labels
 
 
 def test_long_numbers_in_a_marker_stream_stay_apart(tmp_path):
@@ -96,6 +113,23 @@ def test_an_edf_that_rounds_its_trigger_codes_gives_them_back(tmp_path):
     raw = oculab.read_raw(path)
     assert list(raw.annotations.description) == ["101", "102", "103"]
     assert mne.find_events(raw, verbose="error")[:, 2].tolist() == [101, 102, 103]
+
+
+@pytest.mark.parametrize(
+    ("label", "trigger_hz", "muscle_hz"), [("Trigger", 125, 250), ("Event", 250, 1000), ("DIN", 100, 250)]
+)
+def test_an_edfs_trigger_channel_may_be_slower_than_its_other_channels(tmp_path, label, trigger_hz, muscle_hz):
+    line = np.zeros(30 * trigger_hz)
+    for second, code in ((2, 10), (4, 20), (7, 10)):
+        line[second * trigger_hz :][:3] = code
+    signals = [
+        edfio.EdfSignal(1e6 * row, SFREQ, label=name, physical_dimension="uV")
+        for name, row in zip(NAMES, Take().data, strict=True)
+    ]
+    muscle = edfio.EdfSignal(np.random.default_rng(0).normal(size=30 * muscle_hz), muscle_hz, label="EMG")
+    edfio.Edf([*signals, edfio.EdfSignal(line, trigger_hz, label=label), muscle]).write(path := tmp_path / "x.edf")
+    found = oculab.read_raw(path).annotations
+    assert list(zip(found.onset, found.description, strict=True)) == [(2, "10"), (4, "20"), (7, "10")]
 
 
 @pytest.mark.parametrize("name", ["rec.dap", "rec.dat"])
