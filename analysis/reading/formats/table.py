@@ -9,7 +9,14 @@ import pandas as pd
 
 from analysis.reading.description import Description, Event, NoSamples
 from analysis.reading.formats.table_cells import find_layout, numbers_in, read_cells, require_readable
-from analysis.reading.formats.table_events import EVENT_TITLE, EventColumn, events_in, joined_events, split_off_details
+from analysis.reading.formats.table_events import (
+    EVENT_TITLE,
+    EventColumn,
+    events_in,
+    joined_events,
+    split_off_details,
+    split_off_marker_rows,
+)
 from analysis.reading.formats.table_timing import column_timing, jumps_in, require_continuous, sampling_rate
 from analysis.reading.formats.text import read_text
 from protocols.errors import OculabError, counted, listing
@@ -53,12 +60,14 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
     table, after_text, is_cut_short = read_cells(path, lines, layout, as_text=_titled(titles, EVENT_TITLE))
     for column in _titled(titles, _CHANNEL_TITLE):
         _refuse_long_format(path, titles[column], table[column])
+    contents = {column: title for column, title in enumerate(titles) if not _is_bookkeeping(title)}
+    table, after_text, marked = split_off_marker_rows(table, after_text, contents)
 
     times = {column: numbers_in(table[column]) for column in _titled(titles, _TIME_TITLE)}
     time_column, timing = _first_timing(path, table, times, titles, layout.units, given_sfreq)
     notes = [f"The times are from the column {time_column}."] if timing else []
     sfreq = sampling_rate(path, given_sfreq, lines[: layout.first_row], timing)
-    signals, events = _signals_and_events(path, table, titles, notes)
+    signals, events = _signals_and_events(path, table, titles, marked, notes)
     channels = _channels([titles[column] for column in signals], [layout.units[column] for column in signals])
     description = Description(
         path=path,
@@ -76,6 +85,10 @@ def read_table(path: Path, given_sfreq: float | None) -> Description | None:
     if is_cut_short:
         description.warnings.append(f"Partial load: {path.name} ends in the middle of a line, which was left out.")
     return description
+
+
+def _is_bookkeeping(title: str) -> bool:
+    return any(pattern.fullmatch(title) for pattern in (_TIME_TITLE, _INDEX_TITLE, _EVENT_DETAIL_TITLE))
 
 
 def _titled(titles: list[str], pattern: re.Pattern[str]) -> list[int]:
@@ -123,17 +136,20 @@ def _refuse_long_format(path: Path, title: str, cells: pd.Series) -> None:
 
 
 def _signals_and_events(
-    path: Path, table: pd.DataFrame, titles: list[str], notes: list[str]
+    path: Path, table: pd.DataFrame, titles: list[str], marked: list[EventColumn], notes: list[str]
 ) -> tuple[dict[int, np.ndarray], list[Event]]:
-    """Return the samples by column, and the events. What was made of the other columns is added to `notes`."""
+    """Return the samples by column, and the events. What was made of the other columns is added to `notes`.
+
+    `marked` has the events that stood on rows of their own.
+    """
     trial_columns = _titled(titles, _TRIAL_TITLE)
     trials = table[trial_columns[0]].ffill().factorize()[0] if trial_columns else np.zeros(0)
     trial_starts = np.flatnonzero(np.diff(trials)) + 1
     signals = {}
-    event_columns = []
+    event_columns = list(marked)
     passed_over = []
     for column, title in enumerate(titles):
-        if any(pattern.fullmatch(title) for pattern in (_TIME_TITLE, _INDEX_TITLE, _EVENT_DETAIL_TITLE)):
+        if _is_bookkeeping(title) or any(column.title == title for column in marked):
             continue
         content = _content(path, title, table[column], trial_starts)
         if isinstance(content, EventColumn):

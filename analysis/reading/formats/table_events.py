@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from analysis.reading.description import Event
 
@@ -12,6 +13,7 @@ EVENT_TITLE = re.compile(
     r"(event|marker|annotation|label|trigger|stim\w*|comment|note)s?(\b|_|type|val|id|code).*", re.IGNORECASE
 )
 _MOST_EVENT_SHARE = 0.25
+_LEAST_FILLED_SHARE = 0.5
 # A column is a piece of signal if it gives this many numbers, and over this share of them in neighbouring rows.
 _LEAST_SIGNAL_VALUES = 20
 _LEAST_ADJACENT_SHARE = 0.8
@@ -81,6 +83,30 @@ def _is_piece_of_signal(events: list[Event]) -> bool:
     if len(events) < _LEAST_SIGNAL_VALUES or not all(_NUMBER.fullmatch(event.label) for event in events):
         return False
     return bool((np.diff([event.sample for event in events]) == 1).mean() > _LEAST_ADJACENT_SHARE)
+
+
+def split_off_marker_rows(
+    table: pd.DataFrame, after_text: list[int], titles: dict[int, str]
+) -> tuple[pd.DataFrame, list[int], list[EventColumn]]:
+    """Take out the rows that have a marker and no samples, as Mind Monitor writes them.
+
+    Return the other rows, `after_text` as it counts among those, and the markers as events at the following sample.
+    `titles` has the columns that may hold samples or markers.
+    """
+    is_filled = table[list(titles)].notna()
+    is_signal = (is_filled.mean() > _LEAST_FILLED_SHARE) & (table.dtypes[list(titles)].map(is_numeric_dtype))
+    has_samples = is_filled.loc[:, is_signal].any(axis=1)
+    marker_columns = is_filled.columns[is_filled[~has_samples].any() & ~is_filled[has_samples].any()]
+    if not is_signal.any() or marker_columns.empty:
+        return table, after_text, []
+    is_kept = ~is_filled[marker_columns].any(axis=1).to_numpy()
+    new_row = np.r_[0, np.cumsum(is_kept)]
+    columns = []
+    for column in marker_columns:
+        labels = _labels(table[column])
+        events = [Event(labels[row], int(new_row[row])) for row in np.flatnonzero(labels != "")]
+        columns.append(EventColumn(titles[column], events))
+    return table[is_kept].reset_index(drop=True), new_row[after_text].tolist(), columns
 
 
 def split_off_details(columns: list[EventColumn]) -> tuple[list[EventColumn], list[EventColumn]]:

@@ -3,10 +3,12 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import oculab
-from tests.tables import SECONDS, WITH_TIME, saved, text
+from tests.files import SFREQ
+from tests.tables import SECONDS, VOLTS, WITH_TIME, saved, text
 
 ROWS = [200, 500, 800, 1100]
 
@@ -85,3 +87,18 @@ def test_a_rig_may_name_a_column_of_events_as_its_trigger_channel(tmp_path):
     (rig := tmp_path / "rig.toml").write_text('[eeg]\ntrigger_channels = ["Trigger"]\n', encoding="utf-8")
     path = saved(tmp_path, text(WITH_TIME.assign(Trigger=at(ROWS, 3, idle=0))))
     assert list(oculab.read_raw(path, settings={"read": {"rig": rig}}).annotations.description) == ["3"] * 4
+
+
+@pytest.mark.parametrize("title", ["Elements", "marker"])
+def test_a_marker_on_a_row_of_its_own_is_an_event_and_no_gap(tmp_path, title):
+    marks = pd.DataFrame({"time": [0.999, 2.999, 2.9995, 4.999], title: ["go", "go", "7", "stop"]})
+    path = saved(tmp_path, text(pd.concat([WITH_TIME, marks]).sort_values("time")))
+    raw = oculab.read_raw(path)
+    assert raw.info["sfreq"] == SFREQ
+    assert np.allclose(raw.get_data(), VOLTS, rtol=0, atol=1e-9)
+    assert sorted(zip(raw.annotations.onset, raw.annotations.description, strict=True)) == [
+        (1, "go"),
+        (3, "7"),
+        (3, "go"),
+        (5, "stop"),
+    ]
