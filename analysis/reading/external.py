@@ -145,8 +145,8 @@ def _refusal(path: Path, sent: Sent, contents: list[str], passed_over: list[str]
             *passed_over,
             "If the times or the order of the codes differ, it is another session's file: give the right one with "
             "--eeg. If all times are too long or too short by the same share, the file states a wrong sampling rate: "
-            "export it again. If the file has few pulses or none, check the cable of the trigger box or the "
-            "photodiode.",
+            "export it again. If the recording was paused, export it so that the pause is marked, or as two files. If "
+            "the file has few pulses or none, check the cable of the trigger box or the photodiode.",
         ]
     )
 
@@ -270,8 +270,9 @@ def _compare_triggers(recording: Recording, segments: list[Segment], sent: Pulse
     for segment in segments:
         if segment.triggers:
             arriving = segment.triggers.sent
-            seen = replace(segment.triggers.seen, times=segment.fit.to_lsl(segment.triggers.seen.times))
-            seen = seen[(seen.times > sent.times[0] - TOLERANCE_S) & (seen.times < sent.times[-1] + TOLERANCE_S)]
+            seen = segment.triggers.seen_on_lsl
+            first, last = np.clip(segment.span, sent.times[0], sent.times[-1])
+            seen = seen[(seen.times > first - TOLERANCE_S) & (seen.times < last + TOLERANCE_S)]
             arrived |= seen.claimed_by(arriving.times, arriving.codes)
             extra_codes += seen.codes[~arriving.contains(seen.times, seen.codes)].tolist()
             lost_lines.update(segment.triggers.wiring.lost_lines)
@@ -296,5 +297,6 @@ def _compare_triggers(recording: Recording, segments: list[Segment], sent: Pulse
     if extra_codes:
         quality.warnings.append(
             f"{files} has {counted(len(extra_codes), 'extra trigger')} that the task did not send, with the codes "
-            f"{listing(sorted(set(extra_codes)))}. They are not used. Check for a loose line or another sender."
+            f"{listing(sorted(set(extra_codes)))}. They are not used. Check for a loose line or another sender. "
+            "If as many are missing, the file may lack samples, and its events would then be misplaced."
         )

@@ -1,9 +1,9 @@
 """Find where a vendor's file lacks samples without marking that, from the times of its triggers.
 
 The offset between the file's clock and the task's drifts slowly. Where samples were lost, it falls in one step.
-Codes play no part here, so a result is only a proposal, which the match of the codes must bear out.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ _NEXT_PULSES = 12
 _LEAST_FITTING = 3
 _LEAST_FITTING_SHARE = 0.5
 _TIMES_THE_OLD = 3
+_LEAST_SHIFTED = 2
 
 
 class Loss(NamedTuple):
@@ -42,7 +43,10 @@ class _Pair(NamedTuple):
 
 
 def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
-    """Return the losses in order. `seen` and `sent` are the times of the pulses, each on its own clock."""
+    """Return the losses in order. `seen` and `sent` are the times of the pulses, each on its own clock.
+
+    Codes play no part here, so the result is only a proposal, which the match of the codes must bear out.
+    """
     if min(len(seen), len(sent)) < _LEAST_PAIRS:
         return []
     fits = candidate_fits(Pulses(seen, np.zeros(len(seen))), Pulses(sent, np.zeros(len(sent))), _LEAST_ANCHOR_SHARE)
@@ -55,7 +59,10 @@ def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
     # With time running backwards, a loss looks the same.
     earlier = _follow(_mirrored(start), -seen[::-1], -sent[::-1], drift, tolerance_s)
     pairs = [_mirrored(pair) for pair in earlier[:0:-1]] + later
-    return _losses_among(pairs)
+    # A short piece between two losses may lie whole trials away from its place, so it counts as lost too.
+    sizes = Counter(pair.piece for pair in pairs)
+    outer = (pairs[0].piece, pairs[-1].piece)
+    return _losses_among([pair for pair in pairs if pair.piece in outer or sizes[pair.piece] >= _NEXT_PULSES])
 
 
 def _mirrored(pair: _Pair) -> _Pair:
@@ -112,3 +119,24 @@ def _losses_among(pairs: list[_Pair]) -> list[Loss]:
     design = np.c_[is_after, sent - sent[0], np.ones(len(pairs))]
     steps = np.linalg.lstsq(design, seen - sent)[0]
     return [Loss(seen[first - 1], seen[first], -step) for first, step in zip(firsts, steps, strict=False)]
+
+
+def sure_span(seen: Pulses, sent: Pulses) -> tuple[float, float]:
+    """Return the times between which an alignment holds. `seen` has the file's triggers, as it places them.
+
+    An end is infinite unless the triggers beyond the outermost match are the sent ones, shifted in time.
+    """
+    first, last = seen.times[sent.contains(seen.times, seen.codes)][[0, -1]]
+    seen_before = seen[seen.times < first - TOLERANCE_S][-_NEXT_PULSES:]
+    seen_after = seen[seen.times > last + TOLERANCE_S][:_NEXT_PULSES]
+    return (
+        first if _are_shifted(seen_before, sent[sent.times < first - TOLERANCE_S]) else -np.inf,
+        last if _are_shifted(seen_after, sent[sent.times > last + TOLERANCE_S]) else np.inf,
+    )
+
+
+def _are_shifted(seen: Pulses, sent: Pulses) -> bool:
+    """Tell whether one shift in time puts most of the seen pulses on sent ones of the same code."""
+    shifts = (sent.times - seen.times[:, None])[sent.codes == seen.codes[:, None]]
+    n_fitting = sent.contains(shifts[:, None] + seen.times, seen.codes).sum(axis=1).max(initial=0)
+    return bool(n_fitting >= max(_LEAST_SHIFTED, _LEAST_FITTING_SHARE * len(seen)))

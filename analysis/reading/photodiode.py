@@ -14,6 +14,7 @@ DARK = "not following the patch"
 """The `Fault.kind` of a photodiode that has slipped off the patch."""
 _SLIPPED_AFTER_EVENTS = 2  # So many missed events in a row are blamed on the sensor, not on the display.
 _MIN_SEEN_SHARE = 0.2  # A photodiode that saw less than this share of the events is not used.
+_VIEW_S = (0.02, 0.1)  # A change of light needs samples from this long before its flip to this long after.
 
 
 def time_by_light(recording: Recording) -> None:
@@ -23,9 +24,7 @@ def time_by_light(recording: Recording) -> None:
     not have been shown in time, so it is marked `unlit`.
     """
     light_markers = [
-        marker
-        for marker in recording.markers
-        if "light" in marker.fields and recording.sample_at(marker.time) is not None
+        marker for marker in recording.markers if "light" in marker.fields and _is_in_view(recording, marker)
     ]
     if PHOTODIODE not in recording.ch_names or not light_markers:
         return
@@ -53,6 +52,15 @@ def time_by_light(recording: Recording) -> None:
         quality.warnings.append(f"The photodiode missed {counted(n_unlit, 'event')}; their trials are left out.")
     if recording.scene:
         recording.scene.times = recording.scene.times + median_delay
+
+
+def _is_in_view(recording: Recording, marker: Marker) -> bool:
+    """Tell whether a marker's change of light can be seen. Right beside a gap, no sensor would show it."""
+    sample = recording.sample_at(marker.time)
+    if sample is None:
+        return False
+    before, after = (round(seconds * recording.sfreq) for seconds in _VIEW_S)
+    return not any(sample - before < edge < sample + after for edge in recording.edges[1:-1])
 
 
 def _handle_slipped_sensor(

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from analysis.reading.alignment import Alignment, Pulses, align
-from analysis.reading.lost_samples import Loss, find_losses
+from analysis.reading.lost_samples import Loss, find_losses, sure_span
 from analysis.reading.marks import SeenPulses
 from analysis.reading.recording import Recording
 from analysis.reading.trigger_match import TriggerMatch, burst_onsets, has_other_codes, match_triggers
 from protocols.rig.channels import PHOTODIODE
-from protocols.signals.light import find_edges
+from protocols.signals.light import TOLERANCE_S, find_edges, nearest
 
 # The two kinds of pulse by which a file can be aligned, as reports name them.
 TRIGGERS = "triggers"
@@ -19,6 +19,7 @@ LIGHT = "pulses of light"
 
 _LEAST_GAIN = 2  # An alignment is better than another if it matches this many more pulses,
 _RESIDUAL_SHARE = 0.6  # or as many with this share of the error.
+_MOST_WRONG_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,8 @@ def _aligned(eeg: Recording, pieces: list[slice], light: np.ndarray, sent: Sent)
     triggers = match_triggers(pulses, sent.triggers, sent.pulse_s, eeg.sfreq)
     segment = Segment(eeg, pieces, triggers.fit, triggers) if triggers else None
     segment = _with_losses(eeg, pieces, pulses, sent, segment) or segment
-    if segment:
-        return segment
+    if segment and segment.triggers:
+        return _without_shifted_ends(segment, segment.triggers)
     inside = light[(light >= pieces[0].start) & (light <= pieces[-1].stop - 1)]
     light_times = eeg.times[inside.astype(int)] + inside % 1 / eeg.sfreq
     fit = align(Pulses(light_times, np.zeros(len(inside))), sent.light)
@@ -145,7 +146,23 @@ def _with_losses(
     triggers = match_triggers(_pulses_in(eeg, pieces), sent.triggers, sent.pulse_s, eeg.sfreq)
     if not triggers or (plain and not _is_better(triggers.fit, plain.fit)):
         return None
+    if not _is_borne_out(triggers):
+        return None
     return Segment(eeg, pieces, triggers.fit, triggers, losses)
+
+
+def _is_borne_out(triggers: TriggerMatch) -> bool:
+    """In a steady rhythm, a loss that is too small by whole trials fits the times. But then some codes are wrong."""
+    seen = triggers.seen_on_lsl
+    is_at_a_trigger = np.abs(nearest(triggers.sent.times, seen.times)) < TOLERANCE_S
+    is_wrong = is_at_a_trigger & ~triggers.sent.contains(seen.times, seen.codes)
+    return bool(is_wrong.mean() <= _MOST_WRONG_SHARE and np.isinf(sure_span(seen, triggers.sent)).all())
+
+
+def _without_shifted_ends(segment: Segment, triggers: TriggerMatch) -> Segment:
+    """Leave out a beginning or an end whose triggers all come at other times, by a loss that could not be measured."""
+    first, last = sure_span(triggers.seen_on_lsl, triggers.sent)
+    return _cropped(segment, (first, last + 1 / segment.eeg.sfreq))
 
 
 def _is_better(fit: Alignment, other: Alignment) -> bool:

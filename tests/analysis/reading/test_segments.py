@@ -1,15 +1,22 @@
 """A vendor's file that lacks samples is aligned all the same, and no event is put on the wrong sample."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oculab
+from analysis.reading.alignment import Pulses
+from analysis.reading.description import Event
 from analysis.reading.load import load_recording
 from analysis.reading.lost_samples import find_losses
+from analysis.reading.recording import Recording
+from analysis.reading.segments import Sent, aligned_segments
 from analysis.settings import ReadSettings
+from protocols.rig.settings import Rig
 from tests.analysis.reading.vendors_files import external, vendors_file, with_channels
 from tests.support import balls, record, save
 
@@ -52,11 +59,13 @@ def test_samples_that_are_lost_without_a_mark_cost_only_the_events_beside_them(t
 
 
 def test_the_report_tells_of_samples_that_are_lost_without_a_mark(tmp_path, session):
-    raw = counting(session)
+    raw, codes = vendors_file(session)
+    raw = with_channels(raw, "stim", {"Trigger": codes})
     data = np.delete(raw.get_data(), raw.n_times // 2 + np.arange(100), axis=1)
     mne.io.RawArray(data, raw.info, verbose="error").save(path := tmp_path / "short_raw.fif", verbose="error")
     result = oculab.analyze_events(session, settings={"read": {"eeg_files": [str(path)]}}, out=tmp_path / "out")
     assert "lacks 0.20 s" in " ".join(result.warnings)
+    assert "photodiode" not in " ".join(result.warnings)
 
 
 def test_many_short_gaps_of_known_length_leave_the_files_clock_whole(tmp_path, session):
@@ -99,3 +108,19 @@ def test_a_short_rig_leaves_the_rest_of_the_sessions_rig_alone(tmp_path):
     assert found.rig.gaze.latency_s == 0.08
     changed = save(setup.replace(gaze={"latency_s": 0.03}), tmp_path / "whole.toml")
     assert load_recording(folder, ReadSettings(rig=str(changed))).rig.gaze.latency_s == 0.03
+
+
+@settings(max_examples=20)
+@given(seed=st.integers(0, 10_000), after=st.integers(1, 58), size_s=st.sampled_from([0.3, 1.4, 2.6]))
+def test_in_a_steady_rhythm_a_loss_puts_no_event_on_another_trial(seed, after, size_s):
+    codes = np.r_[1, np.random.default_rng(seed).choice([101, 102], 60, p=[0.8, 0.2]), 4, 6, 2]
+    sent = Pulses(np.r_[-2.3, np.arange(60.0), 59.7, 60.2, 60.9], codes)
+    is_kept = (sent.times < after + 0.5) | (sent.times > after + 0.5 + size_s)
+    samples = np.round(500 * (10 + sent.times - size_s * (sent.times > after + 0.5)))[is_kept].astype(int)
+    events = [Event(str(code), sample) for code, sample in zip(codes[is_kept], samples, strict=True)]
+    times = np.arange(40_000) / 500
+    eeg = Recording(Path("x"), 0 * times[None], ["Cz"], ["eeg"], 500.0, times, [0, len(times)], Rig(), events=events)
+    for segment in aligned_segments(eeg, Sent(sent, sent[:0], 0.01, (-8.0, 66.0))):
+        is_used = np.array([any(piece.start <= each < piece.stop for piece in segment.pieces) for each in samples])
+        errors_s = segment.times_of(samples[is_used].tolist()) - sent.times[is_kept][is_used]
+        assert (np.abs(errors_s) > 0.005).sum() <= 1  # One pulse alone may be an extra one.
