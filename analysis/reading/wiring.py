@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.reading.alignment import Pulses
+from analysis.reading.label_numbers import codes_in_labels
 from analysis.reading.marks import SeenPulses
 from protocols.errors import listing
 from protocols.signals.trigger_lines import name_lines
@@ -62,6 +63,31 @@ def learn_wiring(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.
 
     `in_span` says which seen pulses fall within the session.
     """
+    sent_index, seen_index = pairs.T
+    by_lines = _by_lines(seen, sent, pairs, in_span)
+    if by_lines and not by_lines.is_renamed and np.array_equal(by_lines.seen_codes[seen_index], sent.codes[sent_index]):
+        return by_lines
+    return _by_labels(seen, sent, pairs, by_lines) or by_lines
+
+
+def _by_labels(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, by_lines: Wiring | None) -> Wiring | None:
+    """Return a wiring in which each label holds its code, if that gives more of the codes than `by_lines` does."""
+    sent_index, seen_index = pairs.T
+    labels = seen.labels()
+    codes = codes_in_labels(labels, seen_index, sent.codes[sent_index])
+    if codes is None:
+        return None
+    sent_codes = sent.codes[sent_index]
+    right = seen_index[codes[seen_index] == sent_codes]
+    if by_lines and not by_lines.is_renamed and (by_lines.seen_codes[seen_index] == sent_codes).sum() >= len(right):
+        return None
+    commonest = np.bincount(codes[right]).argmax()
+    example = labels[right[codes[right] == commonest][0]]
+    return Wiring(sent.codes, codes, [f"each marker's name holds its code, such as {commonest} as '{example}'"])
+
+
+def _by_lines(seen: SeenPulses, sent: Pulses, pairs: np.ndarray, in_span: np.ndarray) -> Wiring | None:
+    """Return a wiring in which each input follows a line, or else one in which the codes are renamed."""
     sent_index, seen_index = pairs.T
     lines = (sent.codes[sent_index, None] >> np.arange(_N_LINES) & 1).astype(bool)
     followers: list[_Following] = []

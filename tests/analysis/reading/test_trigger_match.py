@@ -198,3 +198,31 @@ def test_sessions_that_differ_only_in_the_upper_half_of_their_codes_are_told_apa
     ours, theirs = (np.r_[2, np.random.default_rng(seed).permutation([1] * 30 + [17] * 30), 4] for seed in (0, 1))
     sent = Pulses(np.arange(62.0), ours)
     assert matched(stored(file_samples(sent.times), theirs, 0, "split"), sent) is None
+
+
+@pytest.mark.parametrize(
+    ("label", "words"),
+    [
+        (lambda code, _: "DIN"[: 4 - len(str(code))] + str(code), "31 as 'DI31'"),
+        (lambda code, count: f"Trigger {code} #{count}", "31 as 'Trigger 31 #"),
+        (lambda code, count: f"{count}: code {code}", ": code 31'"),
+        (lambda code, _: f"TTL Input on board 0 port 1 value (0x{code:04X}).", "(0x001F)"),
+        (lambda code, _: f"{code:02X}", "31 as '1F'"),
+        (lambda code, _: str(code + 1000), "31 as '1031'"),
+    ],
+)
+def test_a_label_may_hold_its_code_anywhere_even_if_the_code_comes_only_once(label, words):
+    rng = np.random.default_rng(0)
+    ours, theirs = (np.r_[1, 3, np.c_[[31] * 14, 71 + rng.permutation(14), [62] * 14].ravel(), 4, 2] for _ in range(2))
+    sent = Pulses(np.cumsum(np.r_[1, 2, np.resize([3.0, 3.0, 5.0], 42), 1, 0.5]), ours)
+    samples = file_samples(sent.times)
+
+    def events(codes):
+        button = Event("Response/R  1", samples[9] + 300)
+        return [Event(label(code, count), samples[count]) for count, code in enumerate(codes)] + [button]
+
+    match = matched(events(ours), sent)
+    assert np.array_equal(match.seen.codes, ours)
+    assert match.foreign == ["Response/R  1"]
+    assert words in "; ".join(match.wiring.remarks)
+    assert matched(events(theirs), sent) is None
