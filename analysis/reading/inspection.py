@@ -38,7 +38,7 @@ def inspect_path(path: Path, settings: ReadSettings) -> Inspection:
         inspection.notes.append(f"{_session_note(sessions[0].header())} Nothing is recorded yet.")
     for file in files:
         if is_xdf(file):
-            _add_xdf(inspection, file, settings)
+            _add_xdf(inspection, file, settings, is_alone=not sessions)
         else:
             from analysis.reading.inspection_of_files import add_file  # This loads MNE, which is slow.
 
@@ -64,7 +64,7 @@ def _session_note(header: SessionHeader) -> str:
     return f"{label} {header.session} of participant {header.participant}, {header.protocol.task} task."
 
 
-def _add_xdf(inspection: Inspection, path: Path, settings: ReadSettings) -> None:
+def _add_xdf(inspection: Inspection, path: Path, settings: ReadSettings, is_alone: bool) -> None:
     """Add an XDF file's streams, its markers and any damage."""
     xdf = read_xdf(path)
     for stream in xdf.streams:
@@ -83,7 +83,7 @@ def _add_xdf(inspection: Inspection, path: Path, settings: ReadSettings) -> None
     if log.header and (log.header.rig.eeg.source == "external" or settings.eeg_files):
         from analysis.reading.inspection_of_files import add_vendors_files  # This loads MNE, which is slow.
 
-        add_vendors_files(inspection, path, log.header.rig, log.markers, settings)
+        add_vendors_files(inspection, path, log.header.rig, log.markers, settings, is_alone)
 
 
 def _add_stream(inspection: Inspection, path: Path, stream: XdfStream) -> None:

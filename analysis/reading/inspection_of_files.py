@@ -44,13 +44,13 @@ def add_file(inspection: Inspection, path: Path, settings: ReadSettings) -> None
 
 
 def add_vendors_files(
-    inspection: Inspection, xdf: Path, rig: Rig, markers: list[Marker], settings: ReadSettings
+    inspection: Inspection, xdf: Path, rig: Rig, markers: list[Marker], settings: ReadSettings, is_alone: bool
 ) -> None:
     """Add what was sent beside what the vendor's files hold, and whether the two can be aligned."""
     if settings.rig:
         rig = corrected_rig(rig, load_rig(settings.rig))
     try:
-        recording = read_external(xdf, rig, markers, settings, inspection.notes)
+        recording = read_external(xdf, rig, markers, settings, is_alone, inspection.notes)
     except OculabError as error:
         lines = [line for line in str(error).splitlines() if line not in inspection.notes]
         inspection.problems.append(" ".join(lines))

@@ -40,7 +40,7 @@ def load_recording(path: Path, settings: ReadSettings) -> Recording:
     if SessionFolder(path).exists:
         recording = _read_session(path, settings)
     elif is_xdf(path):
-        recording = _read_xdf(path, settings)
+        recording = _read_xdf(path, settings, is_alone=True)
     else:
         recording = to_recording(describe_file(path, settings), load_rig(settings.rig), settings)
     return prepare_recording(recording, settings)
@@ -70,7 +70,7 @@ def _read_session(folder: Path, settings: ReadSettings) -> Recording:
     empty_file_errors = []
     for file in session.recordings():
         try:
-            parts.append(_read_xdf(file, settings))
+            parts.append(_read_xdf(file, settings, is_alone=False))
         except (NoSamples, NotXdf) as error:
             empty_file_errors.append(str(error))
     if not parts:
@@ -82,7 +82,7 @@ def _read_session(folder: Path, settings: ReadSettings) -> Recording:
     return replace(recording, source=folder, header=recording.header or session.header())
 
 
-def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
+def _read_xdf(path: Path, settings: ReadSettings, is_alone: bool) -> Recording:
     """Read one XDF file with its markers, scene and gaze. The EEG comes from it, or from a vendor's file."""
     file = read_xdf(path)
     log = read_task_log(file)
@@ -90,7 +90,7 @@ def _read_xdf(path: Path, settings: ReadSettings) -> Recording:
     if log.header and rig.eeg.source == "none" and not settings.eeg_files:
         raise NoSamples(f"{path} is a try-out without EEG, so there is nothing to analyse.")
     if rig.eeg.source == "external" or settings.eeg_files:
-        recording = read_external(path, rig, log.markers, settings)
+        recording = read_external(path, rig, log.markers, settings, is_alone)
         recording.quality.warnings += file.problems
     else:
         recording = to_recording(describe_xdf(file, rig.eeg.stream, settings.stream), rig, settings)

@@ -14,7 +14,7 @@ from analysis.montage import make_info
 from analysis.reading.description import GAP_LABEL, Event
 from analysis.reading.file_info import FileInfo
 from analysis.reading.track import Track
-from protocols.errors import OculabError
+from protocols.errors import OculabError, listing
 from protocols.rig.channels import find_channel
 from protocols.rig.eeg_format import EegFormat
 from protocols.rig.settings import Rig
@@ -140,10 +140,15 @@ class Recording:
 
     def require_like(self, other: "Recording") -> None:
         """Raise an error unless `other` has the same channels and sampling rate, so that the two can be joined."""
-        if other.ch_names != self.ch_names or abs(other.sfreq / self.sfreq - 1) > SAME_RATE_TOLERANCE:
-            raise OculabError(
-                f"{other.source} has other channels or another rate than {self.source}. Analyse each file alone."
-            )
+        if abs(other.sfreq / self.sfreq - 1) > SAME_RATE_TOLERANCE:
+            difference = f"Their rates are {other.sfreq:g} and {self.sfreq:g} Hz"
+        elif unshared := sorted(set(other.ch_names) ^ set(self.ch_names)):
+            difference = f"Only one of them has {listing(unshared)}"
+        elif other.ch_names != self.ch_names:
+            difference = "Their channels are in different orders"
+        else:
+            return
+        raise OculabError(f"{other.source} cannot be joined to {self.source}. {difference}. Analyse each file alone.")
 
     def faults_of(self, row: int) -> list[Fault]:
         """Return the faults that spoil a channel. Mains hum is not among them, because the filters remove it."""

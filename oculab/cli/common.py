@@ -28,7 +28,9 @@ Duration = Annotated[float | None, Option(help="Stop after this many seconds.")]
 
 _READING = {
     "rig": RigFile,
-    "eeg": Annotated[list[Path] | None, Option("--eeg", help="The vendor's recording of this session.")],
+    "eeg": Annotated[
+        list[Path] | None, Option("--eeg", help="The vendor's recording of this session. Repeat --eeg for each file.")
+    ],
     "stream": Annotated[
         str | None, Option(help="The EEG stream's name, source id or number, where an XDF has several.")
     ],

@@ -10,9 +10,9 @@ def external(*faults, **simulation):
     return faulty(*faults, **simulation).replace(eeg={"source": "external"}, triggers={"port": "COM3"})
 
 
-def vendors_file(folder):
+def vendors_file(folder, number=1):
     """Return the simulated amplifier's file without its markers, and the code on its trigger port at each sample."""
-    raw = mne.io.read_raw(folder / "simulated-vendor-01.vhdr", preload=True, verbose="error")
+    raw = mne.io.read_raw(folder / f"simulated-vendor-{number:02d}.vhdr", preload=True, verbose="error")
     codes = np.zeros(raw.n_times, int)
     for mark in raw.annotations:
         codes[round(mark["onset"] * 500) :][:5] = int(mark["description"][-3:])
