@@ -4,6 +4,7 @@ The offset between the file's clock and the task's drifts slowly. Where samples 
 """
 
 from collections import Counter
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _LEAST_FITTING = 3
 _LEAST_FITTING_SHARE = 0.5
 _TIMES_THE_OLD = 3
 _LEAST_SHIFTED = 2
+_RUN_PULSES = 3
+_ROUNDING_S = 1e-6
 
 
 class Loss(NamedTuple):
@@ -62,7 +65,19 @@ def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
     # A short piece between two losses may lie whole trials away from its place, so it counts as lost too.
     sizes = Counter(pair.piece for pair in pairs)
     outer = (pairs[0].piece, pairs[-1].piece)
-    return _losses_among([pair for pair in pairs if pair.piece in outer or sizes[pair.piece] >= _NEXT_PULSES])
+    pairs = [pair for pair in pairs if pair.piece in outer or sizes[pair.piece] >= _NEXT_PULSES]
+    return _losses_among(_without_stragglers(pairs, seen))
+
+
+def _without_stragglers(pairs: list[_Pair], seen: np.ndarray) -> list[_Pair]:
+    """Trim each piece to its outermost runs of pulses that are all paired. Beyond a loss, one may fit by chance."""
+    kept = []
+    for _, group in groupby(pairs, key=lambda pair: pair.piece):
+        piece = list(group)
+        indices = seen.searchsorted(np.array([pair.seen_s for pair in piece]) - _ROUNDING_S)
+        run_starts = np.flatnonzero(indices[_RUN_PULSES - 1 :] - indices[: 1 - _RUN_PULSES] == _RUN_PULSES - 1)
+        kept += piece[run_starts[0] : run_starts[-1] + _RUN_PULSES] if len(run_starts) else piece
+    return kept
 
 
 def _mirrored(pair: _Pair) -> _Pair:

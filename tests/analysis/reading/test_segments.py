@@ -124,3 +124,11 @@ def test_in_a_steady_rhythm_a_loss_puts_no_event_on_another_trial(seed, after, s
         is_used = np.array([any(piece.start <= each < piece.stop for piece in segment.pieces) for each in samples])
         errors_s = segment.times_of(samples[is_used].tolist()) - sent.times[is_kept][is_used]
         assert (np.abs(errors_s) > 0.005).sum() <= 1  # One pulse alone may be an extra one.
+
+
+def test_a_pulse_that_fits_by_chance_beyond_a_loss_does_not_move_the_loss():
+    sent = np.cumsum(np.random.default_rng(0).uniform(1.0, 1.4, 100))
+    at, size_s = sent[70] + 0.5, sent[85] - sent[75]  # So the pulse 85 comes where 75 was expected.
+    short = np.r_[sent[sent < at], sent[sent > at + size_s] - size_s]
+    (loss,) = find_losses(short, sent, 500.0)
+    assert loss.after_s <= at <= loss.before_s
