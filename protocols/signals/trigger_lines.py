@@ -122,6 +122,9 @@ def _as_pulses(codes: np.ndarray, rest: int, sfreq: float, settling: int) -> Cod
     held = held_lines(active, sfreq)
     if not held or _return_share(codes, rest) < _LEAST_RETURN_SHARE:
         return None
+    # The lines of a port's codes all rest at the same level. If they differ, `rest` is itself a code that is held.
+    if rest & code_of(held.long_codes) not in (0, code_of(held.long_codes)):
+        return None
     brief = active & ~code_of(held.buttons + held.long_codes)
     if (brief == 0).mean() <= _LEAST_REST_SHARE:
         return None

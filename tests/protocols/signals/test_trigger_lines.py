@@ -175,3 +175,13 @@ def test_other_signals_are_no_triggers_unless_the_rig_says_so():
     analogue = noise() + 100 * (pulses() > 0)
     assert find_codes({"label": "AUX1"}, analogue, 500.0) is None
     assert find_codes({"label": "AUX1"}, analogue, 500.0, named=True).onsets == [(sample, 1) for sample, _ in ONSETS]
+
+
+def test_held_codes_that_keep_returning_to_one_code_are_not_read_as_inverted_pulses():
+    onsets = [(7, 1), (17, 7), (1041, 3), (1051, 100)]
+    onsets += [(1400 + 300 * index, code) for index, code in enumerate([102, 103, 101] * 10 + [4])]
+    line = np.zeros(30_000, int)
+    for sample, code in onsets:
+        line[sample:] = code
+    line[onsets[-1][0] + 300 :] = 101
+    assert find_codes({"label": "Trigger"}, line, 500.0).onsets[:-1] == onsets
