@@ -77,10 +77,11 @@ class _OnEpochs(BaseEstimator):
         array = self._as_array(x)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
-        if len(y) != len(array) or not self.sfreq > 0 or not np.ptp(array):
-            raise InputError(
-                f"X must vary, sfreq must be above 0, and y needs a label for each of {len(array)} epochs."
-            )
+        if len(y) != len(array):
+            advice = "Call epochs.drop_bad() before you take y from them." if parts else "Give one for each."
+            raise InputError(f"y has {len(y)} labels for {len(array)} epochs. {advice}")
+        if not self.sfreq > 0 or not np.ptp(array):
+            raise InputError("X must vary, and sfreq must be above 0.")
         self.shape_: tuple[int, ...] = array.shape[1:]
         self.n_features_in_ = array.shape[1]
         return array

@@ -79,3 +79,13 @@ def test_eog_is_used_where_there_is_no_eeg_and_is_otherwise_missed_aloud(caplog)
     assert not caplog.text
     score(["eog", "eog", "eeg", "eeg"])
     assert "leaves out the EOG channels a, b" in caplog.text
+
+
+def test_labels_for_epochs_that_are_rejected_later_get_their_own_advice():
+    signal = RNG.normal(0, 1e-5, (2, 3000))
+    signal[0, 310] = 1.0
+    raw = mne.io.RawArray(signal, mne.create_info(["Cz", "Pz"], 64, "eeg"), verbose="error")
+    events = np.c_[100 * np.arange(1, 25), np.zeros(24, int), np.arange(24) % 2]
+    epochs = mne.Epochs(raw, events, tmin=0, baseline=None, reject={"eeg": 1e-3}, verbose="error")
+    with pytest.raises(oculab.OculabError, match=r"24 labels for 23 epochs.*drop_bad"):
+        oculab.IntentClassifier("lda", sfreq=64).fit(epochs, events[:, 2])
