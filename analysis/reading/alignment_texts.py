@@ -54,7 +54,8 @@ def refusal(path: Path, sent: Sent, contents: list[str], passed_over: list[str])
             "If the times or the order of the codes differ, it is another session's file: give the right one with "
             "--eeg. If all times are too long or too short by the same share, the file states a wrong sampling rate: "
             "export it again. If the recording was paused, export it so that the pause is marked, or as two files. If "
-            "the file has few pulses or none, check the cable of the trigger box or the photodiode.",
+            "a radio link lost samples again and again, export it as a table with each sample's time. If the file has "
+            "few pulses or none, check the cable of the trigger box or the photodiode.",
         ]
     )
 

@@ -85,6 +85,8 @@ class Description:
     """Whether `events` already has what the trigger channels hold."""
     guesses_types: bool = False
     """Whether the file states no types of channels, so that those in `info` were guessed from the labels."""
+    may_lack_reference: bool = False
+    """Whether the header names electrodes that are recorded without a reference. One may have been subtracted since."""
     bads: list[str] = field(default_factory=list)
     """The labels of the channels that the file marks as bad."""
     positions: dict[str, np.ndarray] = field(default_factory=dict)

@@ -33,6 +33,11 @@ def to_recording(description: Description, rig: Rig, settings: ReadSettings) -> 
         quality.notes += _further_channels_notes(layout)
     data = layout.as_recorded(description.samples, overwrite=description.may_overwrite)
     quality.warnings += _scale_warnings(layout, data, sfreq)
+    if description.may_lack_reference and layout.scalp and not layout.reference_rows():
+        quality.warnings.append(
+            f"{description.path.name} is from BioSemi's active electrodes, so as recorded it has no reference. Give a "
+            'rig with eeg.reference, or with eeg.profile = "biosemi" for the average.'
+        )
     gap_sizes_s = _gap_sizes(description)
     quality.gaps_s = list(gap_sizes_s.values())
     name_of = dict(zip(layout.labels, layout.ch_names, strict=False))
@@ -81,6 +86,11 @@ def _checked_layout(description: Description, rig: Rig, settings: ReadSettings, 
             notes.append("The EEG states no unit. Microvolts fit its amplitude, and were assumed.")
     if problem:
         advice = f"Give the true unit with --unit {problem.unit}. {description.unit_hint}"
+        if not problem.concerns_all:
+            advice = (
+                "If that is no electrode, list it in eeg.ignore or eeg.trigger_channels of a rig, and give --rig. "
+                f"If all channels have the same unit, give it with --unit {problem.unit}."
+            )
         raise OculabError(f"{description.path}: {problem.cause} {advice}".strip())
     return layout
 

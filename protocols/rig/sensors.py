@@ -22,7 +22,7 @@ _SOCKET = re.compile(r"exg? ?\d", re.IGNORECASE)
 _EOG = re.compile(r"[hvlr]?eog", re.IGNORECASE)
 _OTHER = re.compile(
     r"aux|trig|trg|status|marker|sti|acc|gyro|ecg|ekg|emg|resp|gsr|eda|erg\d|plet|ppg|temp(?!oral)|spo2|pulse|sync|analog"
-    r"|aib\d|din\d*$|digital|misc|bio|battery|time ?stamp|packet|imped|event"
+    r"|aib\d|(pol )?dc ?\d+$|din\d*$|digital|misc|bio|battery|time ?stamp|packet|imped|event"
     r"|unused|not ?used|n/?c\b|n/a|empty|none|-(-|$)|sao2|light|sound|mag|grad|ref_meg|chpi|gaze|pupil",
     re.IGNORECASE,
 )

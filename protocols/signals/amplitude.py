@@ -32,6 +32,8 @@ class UnitProblem:
     cause: str
     unit: str
     """The unit that would fit. If none would, all units are listed."""
+    concerns_all: bool
+    """Whether it concerns all electrodes. Otherwise the others have another unit, which may be right."""
 
 
 def judged_samples(n_samples: int, sfreq: float) -> np.ndarray:
@@ -106,7 +108,8 @@ def unit_problem(layout: EegFormat, volts: np.ndarray, sfreq: float) -> UnitProb
         step = float(np.median(sizes[own]))
         if _is_plausible(step):
             continue
-        names = "The EEG" if (own == moving).all() else listing(np.array(layout.ch_names)[layout.electrodes][own])
+        concerns_all = bool((own == moving).all())
+        names = "The EEG" if concerns_all else listing(np.array(layout.ch_names)[layout.electrodes][own])
         best = min(NAMED, key=lambda name: abs(np.log(step * NAMED[name] / unit / _USUAL_STEP_V)))
         fits = _is_plausible(step * NAMED[best] / unit)
         rounded_uv = float(f"{step * 1e6:.2g}")
@@ -115,7 +118,7 @@ def unit_problem(layout: EegFormat, volts: np.ndarray, sfreq: float) -> UnitProb
             f"{names} changes by about {rounded_uv:,g} µV a sample, hum and railing aside, "
             f"which is far too {amount} for electrodes on skin: its unit is probably wrong."
         )
-        return UnitProblem(cause, best if fits else "V, mV, uV or nV")
+        return UnitProblem(cause, best if fits else "V, mV, uV or nV", concerns_all)
     return None
 
 

@@ -32,6 +32,7 @@ _RECORD_DURATION = slice(244, 252)
 _N_SIGNALS = slice(252, 256)
 # These fields are there for each signal. Each is given as the bytes per signal before it, and its width in bytes.
 _LABEL = (0, 16)
+_TRANSDUCER = (16, 80)
 _UNIT = (96, 8)
 _SAMPLES_PER_RECORD = (216, 8)
 _PADDING = b"\0 "
@@ -56,6 +57,7 @@ class _Header:
     """This is -1 in a file that was never closed."""
     record_s: float
     labels: list[str]
+    transducers: list[bytes]
     units: list[bytes]
     offsets: list[int]
     """Where each signal begins within a record, in bytes, followed by the size of a record."""
@@ -94,7 +96,7 @@ def read_edf(path: Path) -> Description:
     record_starts_s, annotations = _read_annotations(path, header, n_records)
     _add_gaps_and_events(description, record_starts_s, annotations, record_samples)
     if header.is_bdf:
-        _add_biosemi_details(description)
+        _add_biosemi_details(description, header)
     return description
 
 
@@ -142,11 +144,12 @@ def _hold_slower_codes(description: Description, header: _Header, signals: list[
                 description.samples[:, labels.index(label)] = values[np.arange(n_samples) * len(values) // n_samples]
 
 
-def _add_biosemi_details(description: Description) -> None:
-    """Recognise a BioSemi amplifier by its labels, and add the pauses that a Status channel shows."""
+def _add_biosemi_details(description: Description, header: _Header) -> None:
+    """Recognise a BioSemi amplifier, and add the pauses that a Status channel shows."""
     labels = description.info.labels
     if "A3" in labels:  # This is the name of one of BioSemi's sockets, which are recorded without a reference.
         description.info = replace(description.info, name="BioSemi")
+    description.may_lack_reference = header.transducers[0].startswith(b"Active Electrode")
     if "Status" in labels:
         new_epoch = description.samples[:, labels.index("Status")].astype(int) & _NEW_EPOCH_BIT
         rises = np.flatnonzero(np.diff(new_epoch) > 0) + 1
@@ -184,6 +187,7 @@ def _parse_header(path: Path) -> _Header:
         n_records=int(first_block[_N_RECORDS].strip(_PADDING)),
         record_s=float(first_block[_RECORD_DURATION].strip(_PADDING).replace(b",", b".")),
         labels=[decoded(text) for text in per_signal(*_LABEL)],
+        transducers=per_signal(*_TRANSDUCER),
         units=per_signal(*_UNIT),
         offsets=np.cumsum([0, *signal_bytes]).tolist(),
     )

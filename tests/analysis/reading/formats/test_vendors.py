@@ -190,3 +190,34 @@ def test_a_muse_file_may_gain_its_column_of_markers_on_the_way(tmp_path):
     raw = oculab.read_raw(path)
     assert raw.n_times == 1000
     assert np.round(raw.annotations.onset * 256).tolist() == [300, 700]
+
+
+def edf_with(path, *further, kind=edfio.Edf, signal=edfio.EdfSignal, **fields):
+    signals = [
+        signal(1e6 * row, SFREQ, label=name, physical_dimension="uV", **fields)
+        for name, row in zip(NAMES, Take().data, strict=True)
+    ]
+    kind([*signals, *further]).write(path)
+    return path
+
+
+@pytest.mark.parametrize("label", ["DC1", "POL DC09", "X7"])
+def test_an_input_of_volts_beside_the_electrodes_is_read_or_gets_advice_that_works(tmp_path, label):
+    millivolts = np.random.default_rng(0).normal(0, 20, Take().data.shape[1])
+    path = edf_with(tmp_path / "x.edf", edfio.EdfSignal(millivolts, SFREQ, label=label, physical_dimension="mV"))
+    if "DC" in label:
+        assert oculab.read_raw(path).get_channel_types()[-1] == "misc"
+        return
+    with pytest.raises(oculab.OculabError, match=r"X7 changes.*eeg.ignore"):
+        oculab.read_raw(path)
+    (tmp_path / "rig.toml").write_text('[eeg]\nignore = ["X7"]', encoding="utf-8")
+    assert "X7" not in oculab.read_raw(path, settings={"read": {"rig": str(tmp_path / "rig.toml")}}).ch_names
+
+
+def test_a_biosemi_file_that_names_its_sites_gets_a_warning_until_it_has_a_reference(tmp_path):
+    path = edf_with(tmp_path / "x.bdf", kind=edfio.Bdf, signal=edfio.BdfSignal, transducer_type="Active Electrode")
+    assert "has no reference" in " ".join(oculab.inspect(path).problems)
+    for line in ('profile = "biosemi"', f'reference = ["{NAMES[0]}"]'):
+        (tmp_path / "rig.toml").write_text(f"[eeg]\n{line}", encoding="utf-8")
+        problems = oculab.inspect(path, settings={"read": {"rig": str(tmp_path / "rig.toml")}}).problems
+        assert "has no reference" not in " ".join(problems)
