@@ -149,15 +149,21 @@ def _split_header(header: str) -> _Sections:
 def _find_companion(path: Path, header: str, key: str, notes: list[str]) -> Path | None:
     """Find the data file or marker file that the header names under `key`.
 
-    If it is not there, as happens after the files were renamed, take the one that has the header's own name.
+    After the files were renamed, that one is not there, or is another header's. The one with the header's own name is
+    then taken.
     """
     named = _value(header, key).replace("$b", path.stem).replace("\\", "/")
     neighbours = {other.name.lower(): other for other in path.parent.iterdir()}
-    if named and (path.parent / named).is_file():
-        return path.parent / named
-    file_name = named.rpartition("/")[2].lower()
-    if file_name in neighbours:
-        return neighbours[file_name]
+    found: Path | None = path.parent / named
+    if not named or not (path.parent / named).is_file():
+        found = neighbours.get(named.rpartition("/")[2].lower())
+    if found:
+        namesake = neighbours.get((path.stem + found.suffix).lower())
+        owner = neighbours.get((found.stem + path.suffix).lower())
+        if not namesake or not owner or owner.name.lower() == path.name.lower():
+            return found
+        notes.append(f"{path.name} names {named}, which belongs to {owner.name}. {namesake.name} was used instead.")
+        return namesake
     for suffix in _COMPANION_SUFFIXES[key]:
         namesake = neighbours.get(path.stem.lower() + suffix)
         if namesake:
