@@ -304,15 +304,18 @@ def read_raw(path: Place, *, gaze: bool = False, settings: SettingsSource = None
     Returns:
         An `mne.io.Raw` in volts, with events, gaps, pauses and redone runs as annotations.
     """
-    from analysis.reading.load import load_recording
+    from analysis.reading.load import load_recording, log_lacks
 
     options = as_settings(settings, path)
     if not gaze:
-        return load_recording(Path(path), options.read).to_raw()
+        recording = load_recording(Path(path), options.read)
+        log_lacks(recording)
+        return recording.to_raw()
     from analysis.events.opening import load_with_any_gaze
     from analysis.tracker.channels import with_gaze_channels
 
     recording, tracked = load_with_any_gaze(Path(path), options)
+    log_lacks(recording)
     if tracked is None:
         raise OculabError(f"{path} has no gaze. If two of its channels hold it, name them in events.gaze_channels.")
     return with_gaze_channels(recording.to_raw(), tracked, options.events.px_per_deg or recording.rig.screen.px_per_deg)

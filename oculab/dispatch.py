@@ -92,7 +92,9 @@ def _analyse_for_study(job: Job, settings: AnalysisSettings) -> None:
         )
         if parts.for_group:
             parts.load("for_group")(job.session, folder.building, settings)
-        unfinished = " ".join(warnings_of_kind("unfinished", result.warnings))
+        unfinished = " ".join(
+            warnings_of_kind("unfinished", result.warnings) + warnings_of_kind("runs-without-eeg", result.warnings)
+        )
         folder.put_in_place(key=job.key, verdict=result.verdict, warnings=len(result.warnings), unfinished=unfinished)
 
 

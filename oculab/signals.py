@@ -190,7 +190,7 @@ def read_epochs(session: Place, *, cleaned: bool = False, settings: SettingsSour
     Returns:
         Epochs in volts, with `block`, `run` and `condition` as metadata. Practice and redone runs are left out.
     """
-    from analysis.reading.load import load_recording
+    from analysis.reading.load import load_recording, log_lacks
     from oculab.tasks import parts_of
 
     options = as_settings(settings, session)
@@ -198,9 +198,12 @@ def read_epochs(session: Place, *, cleaned: bool = False, settings: SettingsSour
         from analysis.events.averaging import Averaged
         from analysis.events.opening import load_with_any_gaze, open_events
 
-        opened = open_events(*load_with_any_gaze(Path(session), options), options.events)
+        recording, tracked = load_with_any_gaze(Path(session), options)
+        log_lacks(recording)
+        opened = open_events(recording, tracked, options.events)
         return Averaged.of(opened, options.events).epochs()
     recording = load_recording(Path(session), options.read)
+    log_lacks(recording)
     if not recording.header:
         raise OculabError(
             f"{session} has no markers of an oculab task. For the epochs of its events, give cleaned=True."

@@ -9,7 +9,7 @@ import mne_bids
 
 from analysis.bids.session import write_session
 from analysis.progress import track
-from analysis.reading.load import load_recording
+from analysis.reading.load import load_recording, log_lacks
 from analysis.results import contents
 from analysis.results.folder import results_folder
 from analysis.results.places import Destination
@@ -47,6 +47,7 @@ def export_bids(data: Path, out: Path, settings: ReadSettings) -> ExportResult:
             except OculabError as error:
                 skipped[path] = str(error)
                 continue
+            log_lacks(recording)
             write_session(recording, target)
             exported.append(path)
         if not exported:

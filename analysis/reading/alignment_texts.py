@@ -44,9 +44,12 @@ def what_was_sent(sent: Sent) -> str:
     return f"The task sent {triggers}; {len(sent.light)} changes of light."
 
 
-def refusal(path: Path, sent: Sent, contents: list[str], passed_over: list[str]) -> str:
+def refusal(path: Path, sent: Sent, contents: list[str], passed_over: list[str], are_taken: bool) -> str:
+    """`are_taken` says that each of the files fits another of the session's recordings."""
+    missing = f"A file is missing, it seems: each one belongs to another recording. Copy that of {path.name} too."
     return "\n".join(
         [
+            *[missing] * are_taken,
             f"The pulses in the vendor's file do not match the events of {path} in exactly one way, beyond chance.",
             what_was_sent(sent),
             *contents,
@@ -111,6 +114,13 @@ def missing_file(path: Path, withheld: list[str]) -> str:
         f"A file is missing: no vendor's file is surely that of {path.name}. {' '.join(withheld)} Copy the file of "
         "each try into the session's folder, or give each with its own --eeg. To analyse one try alone, give its "
         "XDF file in place of the folder, and its vendor's file with --eeg."
+    )
+
+
+def order_warning(files: set[Path]) -> str:
+    return (
+        f"These files fit several tries at a run equally well, and were taken in the order of their names: "
+        f"{listing(file.name for file in sorted(files))}. If they were recorded in another order, rename them."
     )
 
 

@@ -15,6 +15,7 @@ from analysis.reading.alignment_texts import (
     date_warnings,
     loss_warning,
     missing_file,
+    order_warning,
     refusal,
     what_it_holds,
     what_was_sent,
@@ -64,14 +65,19 @@ def read_external(
     contents = [what_it_holds(eeg, len(sent.light)) for eeg in files.eegs.values()]
     if listed is not None:
         listed += [what_was_sent(sent), *contents]
+    if withheld and not segments:
+        raise NoSamples(missing_file(path, withheld))
     if not segments:
-        raise NoSamples(missing_file(path, withheld) if withheld else refusal(path, sent, contents, files.passed_over))
+        are_taken = bool(files.eegs) and all(map(claims.fits_any, files.eegs))
+        raise NoSamples(refusal(path, sent, contents, files.passed_over, are_taken))
     segments, repeats = _without_overlaps(segments)
 
     recording = _join_segments(segments)
     quality = recording.quality
     quality.notes = [alignment_note(segment, sent) for segment in segments] + wiring_notes(segments) + quality.notes
     quality.warnings += files.passed_over + repeats + [loss_warning(each) for each in segments if each.losses]
+    if claims.ordered_by_name:
+        quality.warnings.append(order_warning(claims.ordered_by_name))
     unfit = [
         f"{file.name} is not used, since its pulses do not match the session's."
         for file in files.eegs

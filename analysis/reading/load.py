@@ -1,5 +1,6 @@
 """Open a session folder or a recording file, and prepare it for analysis."""
 
+import logging
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
@@ -25,6 +26,8 @@ from protocols.errors import OculabError, listing
 from protocols.rig.settings import Rig, load_rig
 from protocols.rig.streams import candidates
 from protocols.session.folder import SessionFolder, SessionHeader
+from protocols.session.marker_files import recorded_markers
+from protocols.session.runs import attempts, finished_runs
 from protocols.signals.amplitude import hold_last_finite
 from protocols.xdf.read import NotXdf, XdfFile, read_xdf
 
@@ -67,19 +70,39 @@ def _read_session(folder: Path, settings: ReadSettings) -> Recording:
     """Read and join all XDF files of a session. A file without samples only causes a warning, if another has some."""
     session = SessionFolder(folder)
     parts = []
-    empty_file_errors = []
+    empty_file_errors = {}
     for file in session.recordings():
         try:
             parts.append(_read_xdf(file, settings, is_alone=False))
         except (NoSamples, NotXdf) as error:
-            empty_file_errors.append(str(error))
+            empty_file_errors[file] = str(error)
     if not parts:
         if empty_file_errors:
-            raise OculabError(empty_file_errors[0])
+            raise OculabError(next(iter(empty_file_errors.values())))
         raise OculabError(f"{folder} holds no recording. Run the session with --resume.")
     recording = parts[0] if len(parts) == 1 else _join(parts)
-    recording.quality.warnings += empty_file_errors
+    for file in empty_file_errors:
+        _note_runs_without_eeg(recording, file)
+    recording.quality.warnings += [*recording.quality.lacks, *empty_file_errors.values()]
     return replace(recording, source=folder, header=recording.header or session.header())
+
+
+def _note_runs_without_eeg(recording: Recording, file: Path) -> None:
+    """Say which runs were finished in a file that gave no EEG. Their markers are not in `recording` either."""
+    runs = finished_runs(attempts(recorded_markers(file)))
+    if not runs:
+        return
+    text = f"{file.name} has no EEG, although these runs were finished in it: {listing(sorted(runs), len(runs))}."
+    if replaced := sorted(runs & {run.start["run"] for run in recording.runs()}):
+        text += f" Other tries, which may have been discarded, are used for: {listing(replaced, len(replaced))}."
+    recording.quality.lacks.append(text)
+    recording.quality.runs_without_eeg |= runs
+
+
+def log_lacks(recording: Recording) -> None:
+    """Log which runs have no EEG. This is for callers that write no report."""
+    for text in recording.quality.lacks:
+        logging.getLogger("oculab").warning("%s: %s", recording.source, text)
 
 
 def _read_xdf(path: Path, settings: ReadSettings, is_alone: bool) -> Recording:

@@ -52,6 +52,10 @@ class Quality:
     gaps_s: list[float] = field(default_factory=list)
     """The length of each gap, or NaN where it is not known."""
     missing_markers: int = 0
+    runs_without_eeg: set[int] = field(default_factory=set)
+    """The runs that were finished in a recording of the session that has no EEG."""
+    lacks: list[str] = field(default_factory=list)
+    """Those of `warnings` that name such runs."""
     delays_s: list[float] = field(default_factory=list)
     """The time from each screen flip until the photodiode saw its light."""
     aligned: str = ""

@@ -59,6 +59,11 @@ class Segment:
         """Return the times of samples on the LSL clock."""
         return self.fit.to_lsl(self.eeg.times[samples])
 
+    def sample_from(self, time: float) -> int:
+        """Return the first sample from a time on the LSL clock on, or else the end of the segment."""
+        whole = slice(self.pieces[0].start, self.pieces[-1].stop)
+        return whole.start + int(self.times_of(whole).searchsorted(time))
+
 
 def changes_of_light(eeg: Recording, expected: int) -> np.ndarray:
     """Return the samples at which the photodiode shows a change. Each may lie between two samples."""
@@ -177,6 +182,5 @@ def _within(pieces: list[slice], start: int, stop: int) -> list[slice]:
 
 
 def _cropped(segment: Segment, span: tuple[float, float]) -> Segment:
-    whole = slice(segment.pieces[0].start, segment.pieces[-1].stop)
-    start, stop = (whole.start + segment.times_of(whole).searchsorted(span)).tolist()
+    start, stop = map(segment.sample_from, span)
     return replace(segment, pieces=_within(segment.pieces, start, stop))

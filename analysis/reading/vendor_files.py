@@ -25,7 +25,7 @@ class VendorFiles:
         paths = [_checked(Path(file)) for file in settings.eeg_files] or recordings_in(folder)
         if not paths:
             raise OculabError(
-                f"This session's EEG was recorded by the vendor's program. Copy it to {folder}, or give --eeg."
+                f"This session's EEG was recorded by the vendor's program. Copy it into {folder} itself, or give --eeg."
             )
         for path in paths:
             try:
@@ -33,7 +33,7 @@ class VendorFiles:
             except OculabError as error:
                 if settings.eeg_files or len(paths) == 1:
                     raise
-                self.passed_over.append(f"A file in the session's folder was passed over. {error}")
+                self.passed_over.append(f"{path.name} in the session's folder was passed over. {error}")
 
     def align(self, path: Path, sent: Sent) -> list[Segment]:
         """If a file's own triggers do not fit, but some of its voltages do, read it again with those as lines."""

@@ -151,10 +151,11 @@ def _run_rows(recording: Recording, planned: int, warnings: list[str]) -> Rows:
     redone = statuses.count("redo")
     pauses = sum(marker.event == "pause" for marker in recording.markers)
     yield "Runs", f"{complete} of {planned} complete; {redone} redone and left out; {counted(pauses, 'pause')}"
-    if complete < planned:
-        missing = sorted(set(range(1, planned + 1)) - finished_runs(attempts(recording.markers)))
+    finished = finished_runs(attempts(recording.markers)) | recording.quality.runs_without_eeg
+    if len(finished) < planned:
+        missing = sorted(set(range(1, planned + 1)) - finished)
         warnings.append(
-            f"The session is not complete: {complete} of its {planned} runs were finished. "
+            f"The session is not complete: {len(finished)} of its {planned} runs were finished. "
             f"Missing: {listing([str(number) for number in missing])}."
         )
     n_versions = Counter(file for file, _ in SessionFolder(recording.source).task_versions())

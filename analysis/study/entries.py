@@ -31,7 +31,7 @@ class Entry:
     detail: str = ""
     """Its verdict, or why it has none."""
     unfinished: str = ""
-    """Its report's warning that runs are missing, if it has one."""
+    """Its report's warnings that runs or their EEG are missing, if it has any."""
     task_versions: frozenset[tuple[str, int]] = frozenset()
     """The names and checksums of a lab's own task, and of the files that it read."""
 

@@ -12,7 +12,7 @@ from analysis.reading.load import load_recording
 from analysis.settings import ReadSettings
 from oculab import OculabError
 from tests.analysis.reading.vendors_files import external, vendors_file, with_channels
-from tests.support import brief_grid, grid, record
+from tests.support import LINEAR, brief_grid, grid, record
 
 DOTS = grid().dots[:20]
 SETUP = external(montage="biosemi16")
@@ -40,6 +40,13 @@ def files_by_try(recording):
     return [round(recording.signal("AUX1")[sample]) for sample in samples]
 
 
+def what_is_said(folder, files):
+    try:
+        return " ".join(load_recording(folder, ReadSettings(eeg_files=files)).quality.warnings)
+    except OculabError as error:
+        return str(error)
+
+
 @pytest.mark.parametrize("late_s", [(0, 0), (0, 5), (5, 0)])
 def test_each_try_gets_its_own_file(tmp_path, redone, late_s):
     files = [numbered(redone, number, tmp_path / f"{number}_raw.fif", late_s[number - 1]) for number in (2, 1)]
@@ -54,6 +61,13 @@ def test_the_files_dates_give_their_order(tmp_path, redone):
         numbered(redone, 2, tmp_path / "a_raw.fif", date=now + timedelta(minutes=5)),
     ]
     assert files_by_try(load_recording(redone, ReadSettings(eeg_files=files)))[-1] == 2
+    assert "order of their names" not in what_is_said(redone, files)
+
+
+def test_files_that_only_their_names_put_in_order_get_a_warning(tmp_path):
+    record(tmp_path, brief_grid(dots=DOTS), SETUP)
+    folder = record(tmp_path, brief_grid(dots=DOTS), SETUP, resume=True, redo=[1])
+    assert "order of their names" in what_is_said(folder, [])
 
 
 def test_one_file_that_was_paused_between_the_tries_gives_each_its_part(tmp_path, redone):
@@ -61,6 +75,37 @@ def test_one_file_that_was_paused_between_the_tries_gives_each_its_part(tmp_path
     mne.concatenate_raws(parts, verbose="error").save(tmp_path / "both_raw.fif", verbose="error")
     *first_tries, redo = files_by_try(load_recording(redone, ReadSettings(eeg_files=[str(tmp_path / "both_raw.fif")])))
     assert (set(first_tries), redo) == ({1}, 2)
+
+
+def test_an_export_of_the_first_try_is_not_taken_for_the_redos_file(tmp_path, redone):
+    files = [numbered(redone, 1, tmp_path / "x_raw.fif"), numbered(redone, 1, tmp_path / "x_trimmed_raw.fif", 3.0)]
+    assert "A file is missing" in what_is_said(redone, files)
+    files.append(numbered(redone, 2, tmp_path / "y_raw.fif"))
+    assert files_by_try(load_recording(redone, ReadSettings(eeg_files=files)))[-1] == 2
+
+
+def test_a_redo_may_be_in_two_files(tmp_path, redone):
+    whole = mne.io.read_raw(numbered(redone, 2, tmp_path / "whole_raw.fif"), verbose="error")
+    middle = whole.times[-1] / 2
+    whole.copy().crop(0, middle).save(tmp_path / "2a_raw.fif", verbose="error")
+    whole.crop(middle + 1).save(tmp_path / "2b_raw.fif", verbose="error")
+    files = [numbered(redone, 1, tmp_path / "1_raw.fif"), *map(str, tmp_path.glob("2?_raw.fif"))]
+    *first_tries, redo = files_by_try(load_recording(redone, ReadSettings(eeg_files=files)))
+    assert (set(first_tries), redo) == ({1}, 2)
+
+
+def test_finished_runs_without_eeg_are_named_wherever_the_session_is_used(tmp_path, caplog):
+    protocol = brief_grid(n_runs=2, dots=DOTS)
+    record(tmp_path / "data", protocol, SETUP)
+    folder = record(tmp_path / "data", protocol, SETUP, resume=True, redo=[1])
+    for file in folder.glob("simulated-vendor-02.*"):
+        file.unlink()
+    words = "recording-02.xdf has no EEG, although these runs were finished in it: 1. Other tries"
+    for use in (oculab.read_raw, oculab.read_epochs, lambda path: oculab.export_bids(path, tmp_path / "bids")):
+        caplog.clear()
+        use(folder)
+        assert words in caplog.text
+    assert words in " ".join(oculab.study(tmp_path / "data", out=tmp_path / "study", settings=LINEAR).warnings)
 
 
 def test_one_recording_of_the_folder_gets_its_own_file_too(redone):
@@ -71,14 +116,7 @@ def test_one_recording_of_the_folder_gets_its_own_file_too(redone):
 
 def test_without_its_own_file_a_redo_gets_no_eeg_and_the_advice_works(tmp_path, redone):
     first = numbered(redone, 1, tmp_path / "first_raw.fif")
-    try:
-        found = load_recording(redone, ReadSettings(eeg_files=[first]))
-    except OculabError as error:
-        said = str(error)
-    else:
-        said = " ".join(found.quality.warnings)
-        assert sum(marker.event == "session_start" for marker in found.markers) == 1
-    assert "A file is missing" in said
+    assert "A file is missing" in what_is_said(redone, [first])
     assert set(files_by_try(load_recording(redone / "recording-01.xdf", ReadSettings(eeg_files=[first])))) == {1}
 
 
