@@ -3,7 +3,6 @@
 The offset between the file's clock and the task's drifts slowly. Where samples were lost, it falls in one step.
 """
 
-from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
@@ -62,22 +61,28 @@ def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
     # With time running backwards, a loss looks the same.
     earlier = _follow(_mirrored(start), -seen[::-1], -sent[::-1], drift, tolerance_s)
     pairs = [_mirrored(pair) for pair in earlier[:0:-1]] + later
-    # A short piece between two losses may lie whole trials away from its place, so it counts as lost too.
-    sizes = Counter(pair.piece for pair in pairs)
-    outer = (pairs[0].piece, pairs[-1].piece)
-    pairs = [pair for pair in pairs if pair.piece in outer or sizes[pair.piece] >= _NEXT_PULSES]
-    return _losses_among(_without_stragglers(pairs, seen))
+    pieces = [list(group) for _, group in groupby(pairs, key=lambda pair: pair.piece)]
+    pieces[1:-1] = [piece for piece in pieces[1:-1] if _is_in_its_place(piece, sent, tolerance_s)]
+    return _losses_among([pair for piece in pieces for pair in _without_stragglers(piece, seen)])
 
 
-def _without_stragglers(pairs: list[_Pair], seen: np.ndarray) -> list[_Pair]:
-    """Trim each piece to its outermost runs of pulses that are all paired. Beyond a loss, one may fit by chance."""
-    kept = []
-    for _, group in groupby(pairs, key=lambda pair: pair.piece):
-        piece = list(group)
-        indices = seen.searchsorted(np.array([pair.seen_s for pair in piece]) - _ROUNDING_S)
-        run_starts = np.flatnonzero(indices[_RUN_PULSES - 1 :] - indices[: 1 - _RUN_PULSES] == _RUN_PULSES - 1)
-        kept += piece[run_starts[0] : run_starts[-1] + _RUN_PULSES] if len(run_starts) else piece
-    return kept
+def _is_in_its_place(piece: list[_Pair], sent: np.ndarray, tolerance_s: float) -> bool:
+    """Tell whether a piece between two losses is believed. If it is not, it counts as lost too.
+
+    A short one may lie whole trials away from its place, unless its rhythm fits nowhere else.
+    """
+    if len(piece) >= _NEXT_PULSES:
+        return True
+    rhythm = np.array([pair.sent_s - piece[0].sent_s for pair in piece])
+    shares = (np.abs(nearest(sent, sent[:, None] + rhythm)) < tolerance_s).mean(axis=1)
+    return len(piece) >= _LEAST_PAIRS and int((shares > _LEAST_FITTING_SHARE).sum()) == 1
+
+
+def _without_stragglers(piece: list[_Pair], seen: np.ndarray) -> list[_Pair]:
+    """Trim a piece to its outermost runs of pulses that are all paired. Beyond a loss, one may fit by chance."""
+    indices = seen.searchsorted(np.array([pair.seen_s for pair in piece]) - _ROUNDING_S)
+    run_starts = np.flatnonzero(indices[_RUN_PULSES - 1 :] - indices[: 1 - _RUN_PULSES] == _RUN_PULSES - 1)
+    return piece[run_starts[0] : run_starts[-1] + _RUN_PULSES] if len(run_starts) else piece
 
 
 def _mirrored(pair: _Pair) -> _Pair:

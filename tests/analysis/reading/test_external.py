@@ -28,12 +28,12 @@ def test_a_vendors_file_is_aligned_by_its_triggers(tmp_path, photodiode):
 
 def test_missing_and_extra_triggers_are_reported(tmp_path):
     lost = {"kind": "lost-triggers", "at_s": 20.0, "duration_s": 10.0}
-    folder = record(
-        tmp_path, balls(run_s=60.0), external(lost, {"kind": "extra-triggers", "at_s": 40.0, "duration_s": 4.0})
-    )
-    gone = [m for m in markers(folder) if 20 <= m.time - markers(folder)[0].time + 3 < 30]
+    extra = {"kind": "extra-triggers", "at_s": 23.0, "duration_s": 4.0}  # Here no true trigger can hide one.
+    folder = record(tmp_path, balls(run_s=60.0), external(lost, extra))
+    n_sent = len(markers(folder)) - 1
+    n_arrived = (folder / "simulated-vendor-01.vmrk").read_text(encoding="utf-8").count("=Stimulus") - 4
     warnings = " ".join(oculab.analyze(folder, settings=LINEAR).warnings)
-    assert f"{len(gone)} of {len(markers(folder)) - 1} triggers are missing" in warnings
+    assert f"{n_sent - n_arrived} of {n_sent} triggers are missing" in warnings
     assert "4 extra triggers" in warnings
 
 

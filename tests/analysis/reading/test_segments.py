@@ -132,3 +132,13 @@ def test_a_pulse_that_fits_by_chance_beyond_a_loss_does_not_move_the_loss():
     short = np.r_[sent[sent < at], sent[sent > at + size_s] - size_s]
     (loss,) = find_losses(short, sent, 500.0)
     assert loss.after_s <= at <= loss.before_s
+
+
+@pytest.mark.parametrize(("spread_s", "n_losses"), [(1.0, 2), (0.0, 1)])
+def test_a_few_trials_between_two_losses_are_kept_unless_their_rhythm_is_steady(spread_s, n_losses):
+    sent = np.cumsum(1.0 + np.random.default_rng(0).uniform(0, spread_s, 60))
+    short = sent - 0.2 * (sent > sent[30]) - 0.3 * (sent > sent[38])
+    losses = find_losses(short, sent, 500.0)
+    assert len(losses) == n_losses
+    assert sum(loss.size_s for loss in losses) == pytest.approx(0.5, abs=0.002)
+    assert (losses[0].after_s, losses[-1].before_s) == pytest.approx((short[30], short[39]))
