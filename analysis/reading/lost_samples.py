@@ -3,7 +3,7 @@
 The offset between the file's clock and the task's drifts slowly. Where samples were lost, it falls in one step.
 """
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ _SLACK_S = 0.002
 _TIMES_THE_JITTER = 4
 _DRIFT_PARTS = 8  # The drift is measured between pulses that are one such part of the session apart.
 _DRIFT_DOUBT = 1e-4  # It may be wrong by this many seconds per second.
-# A new offset is believed if this many of the next pulses fit it, and far fewer fit the old one.
+# A new offset is judged by this many of the next pulses.
 _NEXT_PULSES = 12
 _LEAST_FITTING = 3
 _LEAST_FITTING_SHARE = 0.5
@@ -63,7 +63,12 @@ def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
     pairs = [_mirrored(pair) for pair in earlier[:0:-1]] + later
     pieces = [list(group) for _, group in groupby(pairs, key=lambda pair: pair.piece)]
     pieces[1:-1] = [piece for piece in pieces[1:-1] if _is_in_its_place(piece, sent, tolerance_s)]
-    return _losses_among([pair for piece in pieces for pair in _without_stragglers(piece, seen)])
+    pieces = [_without_stragglers(piece, seen) for piece in pieces]
+    sizes_s = _steps_between(pieces)
+    return [
+        Loss(*_bounds(earlier, later, seen, sent, drift, min(tolerance_s, abs(size_s) / 2)), size_s)
+        for (earlier, later), size_s in zip(pairwise(pieces), sizes_s, strict=True)
+    ]
 
 
 def _is_in_its_place(piece: list[_Pair], sent: np.ndarray, tolerance_s: float) -> bool:
@@ -109,44 +114,73 @@ def _starting_point(fit: Alignment, seen: np.ndarray, sent: np.ndarray) -> tuple
 def _follow(start: _Pair, seen: np.ndarray, sent: np.ndarray, drift: float, tolerance_s: float) -> list[_Pair]:
     """Pair the pulses from `start` on, and begin a new piece wherever they go on earlier than expected."""
     pairs = [start]
+    n_in_run = 0
+    surely_paired_s = start.seen_s  # The latest pairs may fit by chance, unless they come in a run.
     for index in range(int(sent.searchsorted(start.sent_s + tolerance_s)), len(sent)):
         last = pairs[-1]
         since_last = (sent[index : index + _NEXT_PULSES] - last.sent_s) * (1 + drift)
         expected = last.seen_s + since_last
         lags = nearest(seen, expected)
         fits = np.abs(lags) < tolerance_s + _DRIFT_DOUBT * since_last
+        n_in_run = n_in_run + 1 if fits[0] else 0
         if fits[0]:
             pairs.append(_Pair(expected[0] + lags[0], sent[index], last.piece))
+            sure = pairs[-1] if n_in_run >= _RUN_PULSES else pairs[-_NEXT_PULSES:][0]
+            surely_paired_s = max(surely_paired_s, sure.seen_s)
             continue
-        early = seen[seen.searchsorted(last.seen_s, "right") : seen.searchsorted(expected[0])]
+        early = seen[seen.searchsorted(surely_paired_s + _ROUNDING_S) : seen.searchsorted(expected[0])]
         from_first = since_last - since_last[0]
         moved = early[:, None] + from_first
         n_fitting = (np.abs(nearest(seen, moved)) < tolerance_s + _DRIFT_DOUBT * from_first).sum(axis=1)
         n_in_file = (moved < seen[-1] + tolerance_s).sum(axis=1)
-        is_believed = n_fitting >= np.maximum(
-            max(_LEAST_FITTING, _TIMES_THE_OLD * fits.sum()), _LEAST_FITTING_SHARE * n_in_file
-        )
+        is_believed = _is_new_offset(n_fitting, n_in_file, fits)
         if is_believed.any():  # In a steady rhythm several fit. The last of them is the smallest loss.
-            pairs.append(_Pair(early[is_believed][-1], sent[index], last.piece + 1))
+            surely_paired_s = early[is_believed][-1]
+            pairs = [pair for pair in pairs if pair.seen_s < surely_paired_s - _ROUNDING_S]
+            pairs.append(_Pair(surely_paired_s, sent[index], last.piece + 1))
     return pairs
 
 
-def _losses_among(pairs: list[_Pair]) -> list[Loss]:
-    """Measure each step by a least-squares fit, in which all pieces share one drift."""
-    seen, sent, pieces = np.array(pairs).T
-    firsts = np.flatnonzero(np.diff(pieces)) + 1
-    is_after = np.arange(len(pairs))[:, None] >= firsts
-    design = np.c_[is_after, sent - sent[0], np.ones(len(pairs))]
-    steps = np.linalg.lstsq(design, seen - sent)[0]
-    return [Loss(seen[first - 1], seen[first], -step) for first, step in zip(firsts, steps, strict=False)]
+def _is_new_offset(n_fitting: np.ndarray, n_in_file: np.ndarray, fits_old: np.ndarray) -> np.ndarray:
+    """Tell for each offset whether the next pulses fit it far more often than the old one, or miss it far less often."""
+    fits_more = n_fitting >= _TIMES_THE_OLD * fits_old.sum()
+    misses_less = _TIMES_THE_OLD * (1 + len(fits_old) - n_fitting) <= (~fits_old).sum()
+    return (fits_more | misses_less) & (n_fitting >= np.maximum(_LEAST_FITTING, _LEAST_FITTING_SHARE * n_in_file))
+
+
+def _steps_between(pieces: list[list[_Pair]]) -> list[float]:
+    """Measure each loss by a least-squares fit, in which all pieces share one drift."""
+    seen, sent, _ = np.concatenate(pieces).T
+    firsts = np.cumsum([len(piece) for piece in pieces[:-1]])
+    is_after = np.arange(len(seen))[:, None] >= firsts
+    design = np.c_[is_after, sent - sent[0], np.ones(len(seen))]
+    return (-np.linalg.lstsq(design, seen - sent)[0][: len(firsts)]).tolist()
+
+
+def _bounds(
+    earlier: list[_Pair], later: list[_Pair], seen: np.ndarray, sent: np.ndarray, drift: float, tolerance_s: float
+) -> tuple[float, float]:
+    """Return the last pulse that surely lies before the loss between two pieces, and the first that surely follows it.
+
+    If the task's intervals have few different lengths, pulses near the loss may fit the offsets of both pieces.
+    """
+    start_s, stop_s = earlier[-_NEXT_PULSES:][0].seen_s, later[:_NEXT_PULSES][-1].seen_s
+    near = seen[(seen > start_s - _ROUNDING_S) & (seen < stop_s + _ROUNDING_S)]
+    fits_earlier, fits_later = (
+        np.abs(nearest(sent, pair.sent_s + (near - pair.seen_s) / (1 + drift))) < tolerance_s
+        for pair in (earlier[-1], later[0])
+    )
+    n_gained = np.cumsum(fits_earlier.astype(int) - fits_later)[:-1]  # By a loss that follows each pulse.
+    best = np.flatnonzero(n_gained == n_gained.max())
+    return min(earlier[-1].seen_s, near[best[0]]), max(later[0].seen_s, near[best[-1] + 1])
 
 
 def sure_span(seen: Pulses, sent: Pulses) -> tuple[float, float]:
     """Return the times between which an alignment holds. `seen` has the file's triggers, as it places them.
 
-    An end is infinite unless the triggers beyond the outermost match are the sent ones, shifted in time.
+    An end is infinite unless the triggers beyond the stretch that fits are the sent ones, shifted in time.
     """
-    first, last = seen.times[sent.contains(seen.times, seen.codes)][[0, -1]]
+    first, last = seen.times[_best_stretch(sent.contains(seen.times, seen.codes))][[0, -1]]
     seen_before = seen[seen.times < first - TOLERANCE_S][-_NEXT_PULSES:]
     seen_after = seen[seen.times > last + TOLERANCE_S][:_NEXT_PULSES]
     return (
@@ -155,8 +189,16 @@ def sure_span(seen: Pulses, sent: Pulses) -> tuple[float, float]:
     )
 
 
+def _best_stretch(fits: np.ndarray) -> slice:
+    """Return the stretch in which the pulses that fit outnumber the others most. Beyond it, some may fit by chance."""
+    balance = np.r_[0, np.cumsum(np.where(fits, 1, -1))]
+    stop = int((balance - np.minimum.accumulate(balance)).argmax())
+    return slice(stop - 1 - int(balance[:stop][::-1].argmin()), stop)
+
+
 def _are_shifted(seen: Pulses, sent: Pulses) -> bool:
     """Tell whether one shift in time puts most of the seen pulses on sent ones of the same code."""
     shifts = (sent.times - seen.times[:, None])[sent.codes == seen.codes[:, None]]
+    shifts = shifts[np.abs(shifts) > TOLERANCE_S]
     n_fitting = sent.contains(shifts[:, None] + seen.times, seen.codes).sum(axis=1).max(initial=0)
     return bool(n_fitting >= max(_LEAST_SHIFTED, _LEAST_FITTING_SHARE * len(seen)))

@@ -110,20 +110,27 @@ def test_a_short_rig_leaves_the_rest_of_the_sessions_rig_alone(tmp_path):
     assert load_recording(folder, ReadSettings(rig=str(changed))).rig.gaze.latency_s == 0.03
 
 
+def errors_after_a_loss(sent, at_s, size_s):
+    """Align a file that lacks samples, and return the error in seconds of each trigger that is kept."""
+    is_kept = (sent.times < at_s) | (sent.times > at_s + size_s)
+    samples = np.round(500 * (10 + sent.times - size_s * (sent.times > at_s)))[is_kept].astype(int)
+    events = [Event(str(code), sample) for code, sample in zip(sent.codes[is_kept], samples, strict=True)]
+    times = np.arange(samples[-1] + 4000) / 500
+    eeg = Recording(Path("x"), 0 * times[None], ["Cz"], ["eeg"], 500.0, times, [0, len(times)], Rig(), events=events)
+    errors_s = []
+    for segment in aligned_segments(eeg, Sent(sent, sent[:0], 0.01, (-8.0, sent.times[-1] + 5))):
+        is_used = np.array([any(piece.start <= each < piece.stop for piece in segment.pieces) for each in samples])
+        errors_s += list(segment.times_of(samples[is_used].tolist()) - sent.times[is_kept][is_used])
+    return np.array(errors_s)
+
+
 @settings(max_examples=20)
 @given(seed=st.integers(0, 10_000), after=st.integers(1, 58), size_s=st.sampled_from([0.3, 1.4, 2.6]))
 def test_in_a_steady_rhythm_a_loss_puts_no_event_on_another_trial(seed, after, size_s):
     codes = np.r_[1, np.random.default_rng(seed).choice([101, 102], 60, p=[0.8, 0.2]), 4, 6, 2]
     sent = Pulses(np.r_[-2.3, np.arange(60.0), 59.7, 60.2, 60.9], codes)
-    is_kept = (sent.times < after + 0.5) | (sent.times > after + 0.5 + size_s)
-    samples = np.round(500 * (10 + sent.times - size_s * (sent.times > after + 0.5)))[is_kept].astype(int)
-    events = [Event(str(code), sample) for code, sample in zip(codes[is_kept], samples, strict=True)]
-    times = np.arange(40_000) / 500
-    eeg = Recording(Path("x"), 0 * times[None], ["Cz"], ["eeg"], 500.0, times, [0, len(times)], Rig(), events=events)
-    for segment in aligned_segments(eeg, Sent(sent, sent[:0], 0.01, (-8.0, 66.0))):
-        is_used = np.array([any(piece.start <= each < piece.stop for piece in segment.pieces) for each in samples])
-        errors_s = segment.times_of(samples[is_used].tolist()) - sent.times[is_kept][is_used]
-        assert (np.abs(errors_s) > 0.005).sum() <= 1  # One pulse alone may be an extra one.
+    errors_s = errors_after_a_loss(sent, after + 0.5, size_s)
+    assert (np.abs(errors_s) > 0.005).sum() <= 1  # One pulse alone may be an extra one.
 
 
 def test_a_pulse_that_fits_by_chance_beyond_a_loss_does_not_move_the_loss():
@@ -142,3 +149,14 @@ def test_a_few_trials_between_two_losses_are_kept_unless_their_rhythm_is_steady(
     assert len(losses) == n_losses
     assert sum(loss.size_s for loss in losses) == pytest.approx(0.5, abs=0.002)
     assert (losses[0].after_s, losses[-1].before_s) == pytest.approx((short[30], short[39]))
+
+
+@pytest.mark.parametrize("size_s", [0.2, 1.0, 1.433, 5.0])
+def test_intervals_of_few_lengths_let_no_pulse_beyond_a_loss_pass_for_another(size_s):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        codes = np.r_[1, rng.choice([101, 102], 76, p=[0.8, 0.2]), 4, 6, 2]
+        sent = Pulses(np.cumsum(rng.choice([1.0, 1.2, 1.4], len(codes))), codes)
+        errors_s = errors_after_a_loss(sent, rng.uniform(22, 32), size_s)
+        assert len(errors_s) > 0.6 * len(codes)
+        assert np.abs(errors_s).max() < 0.005
