@@ -66,8 +66,8 @@ def find_losses(seen: np.ndarray, sent: np.ndarray, sfreq: float) -> list[Loss]:
     pieces = [_without_stragglers(piece, seen) for piece in pieces]
     sizes_s = _steps_between(pieces)
     return [
-        Loss(*_bounds(earlier, later, seen, sent, drift, min(tolerance_s, abs(size_s) / 2)), size_s)
-        for (earlier, later), size_s in zip(pairwise(pieces), sizes_s, strict=True)
+        Loss(*_bounds(*neighbours, seen, sent, drift, min(tolerance_s, abs(size_s) / 2)), size_s)
+        for neighbours, size_s in zip(pairwise(pieces), sizes_s, strict=True)
     ]
 
 
@@ -142,7 +142,7 @@ def _follow(start: _Pair, seen: np.ndarray, sent: np.ndarray, drift: float, tole
 
 
 def _is_new_offset(n_fitting: np.ndarray, n_in_file: np.ndarray, fits_old: np.ndarray) -> np.ndarray:
-    """Tell for each offset whether the next pulses fit it far more often than the old one, or miss it far less often."""
+    """Tell for each offset whether the next pulses fit it far more often than the old one, or miss it far less."""
     fits_more = n_fitting >= _TIMES_THE_OLD * fits_old.sum()
     misses_less = _TIMES_THE_OLD * (1 + len(fits_old) - n_fitting) <= (~fits_old).sum()
     return (fits_more | misses_less) & (n_fitting >= np.maximum(_LEAST_FITTING, _LEAST_FITTING_SHARE * n_in_file))
@@ -170,7 +170,8 @@ def _bounds(
         np.abs(nearest(sent, pair.sent_s + (near - pair.seen_s) / (1 + drift))) < tolerance_s
         for pair in (earlier[-1], later[0])
     )
-    n_gained = np.cumsum(fits_earlier.astype(int) - fits_later)[:-1]  # By a loss that follows each pulse.
+    # For a loss right after each pulse, this is how many more pulses fit than with the later offset alone.
+    n_gained = np.cumsum(fits_earlier.astype(int) - fits_later)[:-1]
     best = np.flatnonzero(n_gained == n_gained.max())
     return min(earlier[-1].seen_s, near[best[0]]), max(later[0].seen_s, near[best[-1] + 1])
 
