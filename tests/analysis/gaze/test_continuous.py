@@ -41,7 +41,8 @@ def test_it_is_the_default_says_where_its_error_is_from_and_fails_with_other_lab
     assert "shuffled dots" in notes["measured_on"]
     assert float(notes[ERROR]) == pytest.approx(score(calibrated, "continuous", ERROR, "moments"), abs=0.01)
     null = oculab.analyze_gaze(visit[1], out=tmp_path, settings={"gaze": {"shuffle_labels": True}})
-    assert min(score(null, name, ERROR) for name in ("auto", "continuous")) > 0.95 * score(null, "mean", ERROR)
+    # Shifted labels give 1.1 times the mean's error, with an SD of 0.1 between shifts. True labels give about 0.35.
+    assert min(score(null, name, ERROR) for name in ("auto", "continuous")) > 0.75 * score(null, "mean", ERROR)
 
 
 def test_a_saved_model_is_scored_on_balls_and_anchors_help_on_dots(visit, calibrated, tmp_path):
