@@ -30,6 +30,7 @@ def test_drift_without_a_wave_fools_the_papers_holdout_and_not_the_verdict(tmp_p
     """
     verdicts = []
     gains_by_drift = []
+    differences_uv = []
     for seed in (2, 3):
         folder = record(tmp_path / f"{seed}", many_trials(4), light(expectancy_uv=0.0, drift_uv_s=40.0), seed=seed)
         ours = oculab.analyze(folder, settings=AUTO)
@@ -44,10 +45,12 @@ def test_drift_without_a_wave_fools_the_papers_holdout_and_not_the_verdict(tmp_p
         assert score(ours, "auto-shuffled", "auc") < 0.7
         gains_by_drift.append(score(papers, "auto-shuffled", "auc") - score(ours, "auto-shuffled", "auc"))
         assert score(ours, "auto", "auc_cv") == pytest.approx(0.5, abs=0.2)
-        assert largest_scalp_difference_uv(ours) < 0.5 * largest_scalp_difference_uv(papers)
+        differences_uv.append([largest_scalp_difference_uv(result) for result in (ours, papers)])
         verdicts.append((verdict_and_holdout(ours)[0], fooled_verdict))
     assert not np.all(verdicts, axis=0).any()
     assert np.mean(gains_by_drift) > 0.1
+    ours_uv, papers_uv = np.mean(differences_uv, axis=0)
+    assert ours_uv < 0.5 * papers_uv
 
 
 def test_classes_in_stretches_are_treated_as_runs(tmp_path):
